@@ -1,0 +1,73 @@
+import type { Summary } from "./summary.ts";
+
+/** What went wrong, as a name that stays the same in every release. */
+export type ErrorCode =
+  | "invalid-option"
+  | "invalid-input"
+  | "no-device"
+  | "device-busy"
+  | "permission-denied"
+  | "unsupported"
+  | "no-signal"
+  | "device-failed"
+  | "disconnected"
+  | "stalled"
+  | "output-failed"
+  | "plugin-failed"
+  | "frame-released";
+
+const EXIT_CODES: Readonly<Record<ErrorCode, number>> = {
+  "invalid-option": 2,
+  "invalid-input": 2,
+  "no-device": 3,
+  "device-busy": 3,
+  "permission-denied": 3,
+  "unsupported": 3,
+  "no-signal": 3,
+  "device-failed": 3,
+  "disconnected": 3,
+  "stalled": 3,
+  "output-failed": 5,
+  "plugin-failed": 6,
+  "frame-released": 6,
+};
+
+/**
+ * Every failure that v4cap foresees. The message names the cause and what to try next.
+ *
+ * ```ts
+ * import { open, V4capError } from "v4cap";
+ *
+ * try {
+ *   await open("/dev/video99");
+ * } catch (error) {
+ *   if (error instanceof V4capError) console.log(error.code); // "no-device"
+ * }
+ * ```
+ */
+export class V4capError extends Error {
+  /** Always `"V4capError"`. */
+  override readonly name = "V4capError";
+  /** The kind of failure. */
+  readonly code: ErrorCode;
+  /** What had been captured, when the failure ended a run. */
+  summary?: Summary;
+
+  /** Makes an error of the given kind. */
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+
+  /** The status that the command line exits with. */
+  get exitCode(): number {
+    const status = EXIT_CODES[this.code];
+    // Status 3 promises that nothing was captured.
+    return status === 3 && this.summary?.frames ? 4 : status;
+  }
+}
+
+/** The text of anything thrown. */
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

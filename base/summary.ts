@@ -1,0 +1,55 @@
+/** Three points of a distribution, in microseconds. */
+export interface Spread {
+  /** Half of the values are below this one. */
+  readonly median: number;
+  /** The 99th percentile. */
+  readonly p99: number;
+  /** The largest value. */
+  readonly worst: number;
+}
+
+/** The figures that follow from the log's `frame` records alone. */
+export interface Figures {
+  /** Good frames. */
+  readonly frames: number;
+  /** Frames that were lost. */
+  readonly dropped: number;
+  /** Frames that arrived and were withheld. */
+  readonly damaged: number;
+  /** From the first frame to the end of the last one. */
+  readonly durationUs: number;
+  /** Good frames a second over that time; 0 with fewer than two frames. */
+  readonly fps: number;
+  /** How much each frame interval differs from the one before. */
+  readonly jitterUs: Spread | null;
+  /** From the driver's stamp to the dequeue; `null` without monotonic stamps. */
+  readonly latencyUs: Spread | null;
+}
+
+/** Why a run ended. */
+export type Ending =
+  | "frames"
+  | "duration"
+  | "signal"
+  | "plugin"
+  | "pipe-closed"
+  | "end-of-stream"
+  | "disconnected"
+  | "stalled"
+  | "error";
+
+/** The result of a run: the log's last record. */
+export interface Summary extends Figures {
+  /** Why the run ended; `null` while it goes on. */
+  readonly ended: Ending | null;
+  /** What most likely lost frames or kept the rate low; `null` when nothing did. */
+  readonly cause: "camera" | "plugin" | "output" | null;
+  /** The slow plugin's name, when `cause` is `"plugin"`. */
+  readonly plugin: string | null;
+  /** The last file that was finished. */
+  readonly file: string | null;
+  /** How many files were finished. */
+  readonly files: number;
+  /** Bytes handed to the output. */
+  readonly bytes: number;
+}

@@ -1,0 +1,174 @@
+// What plugins and scripts see. Every name here is public and stays.
+
+import type { Summary } from "../base/summary.ts";
+import type { Colour, Field, Image, Picture } from "../media/picture.ts";
+
+/** How frames get from the driver into memory. */
+export type IoMethod = "read" | "mmap" | "userptr" | "dmabuf";
+
+/** The device and mode of a run: the log's `stream` record. */
+export interface Stream {
+  /** The device's path, or `"virtual"`. */
+  readonly device: string;
+  /** The kernel driver's name. */
+  readonly driver: string;
+  /** The camera's name. */
+  readonly card: string;
+  /** The I/O method in use. */
+  readonly io: IoMethod;
+  /** The fourcc. */
+  readonly format: string;
+  /** Width in pixels; 0 on nodes that give no pictures. */
+  readonly width: number;
+  /** Height in pixels of one buffer; 0 on nodes that give no pictures. */
+  readonly height: number;
+  /** The nominal rate; `null` when the driver does not tell. */
+  readonly fps: number | null;
+  /** Buffers that the driver granted. */
+  readonly buffers: number;
+  /** The field order. With `"alternate"` each frame is one field. */
+  readonly field: Field;
+  /** How the numbers in a picture map to colours. */
+  readonly colour: Colour;
+}
+
+/** What the log knows of one dequeued buffer. docs/timestamps.md explains each field. */
+export interface FrameRecord {
+  /** Position in the log, from 0. */
+  readonly index: number;
+  /** The driver's counter; `null` with `read`. */
+  readonly sequence: number | null;
+  /** The recording's timeline: 0 at the first frame, always rising. */
+  readonly timeUs: number;
+  /** The same instant on the wall clock, in ISO 8601 with microseconds. */
+  readonly utc: string;
+  /** The driver's stamp, untouched; `null` with `read`. */
+  readonly timestampUs: number | null;
+  /** The clock that the driver's stamp is on. */
+  readonly clock: "monotonic" | "copy" | "unknown" | "realtime";
+  /** The moment that the driver's stamp stands for. */
+  readonly source: "end-of-frame" | "start-of-exposure";
+  /** `CLOCK_MONOTONIC` when the frame reached v4cap. */
+  readonly dequeuedUs: number;
+  /** What `timeUs` and `utc` rest on. */
+  readonly timing: "driver" | "dequeue";
+  /** Size of the payload, over all planes. */
+  readonly bytes: number;
+  /** Frames lost just before this one. */
+  readonly dropped: number;
+  /** `"ok"`, or why the frame was withheld from plugins and outputs. */
+  readonly status: "ok" | "error" | "short" | "corrupt";
+  /** The field order. */
+  readonly field: Field;
+  /** The driver's flags: `keyframe`, `pframe`, `bframe`, `error`, `last`. */
+  readonly flags: readonly string[];
+  /** `HH:MM:SS:FF` (`;` for drop-frame), when the driver gives one. */
+  readonly timecode: string | undefined;
+  /** What plugins attached. */
+  readonly notes: Readonly<Record<string, unknown>>;
+  /** The plugin that did not pass the frame on in its turn, if one did not. */
+  readonly skippedBy: string | undefined;
+}
+
+/**
+ * A frame on its way through the plugins. Its pixels are the driver's own memory: once the chain
+ * is done with the frame they are gone, and reading them throws. Use `copy()` to keep one.
+ */
+export interface Frame extends FrameRecord, Picture {
+  /** The first plane's payload. */
+  readonly data: Uint8Array;
+  /** H.264 only: the latest SPS and PPS in Annex B form, even if their frame was skipped. */
+  readonly headers: Uint8Array | undefined;
+  /** Full-range brightness, 1 byte a pixel. `shrink` divides both sides, and costs much less. */
+  gray(options?: { readonly shrink?: 1 | 2 | 4 | 8 }): Image;
+  /** Full-range RGB, 3 bytes a pixel. */
+  rgb(): Image;
+  /** Attaches values to the frame's record in the log. */
+  note(values: Readonly<Record<string, unknown>>): void;
+  /** A frame with its own memory, valid for as long as it is kept. */
+  copy(): Frame;
+  /**
+   * A frame that is valid until its `release()`, or the end of the run. It borrows the driver's
+   * buffer while the driver can spare one, and is a copy otherwise.
+   */
+  hold(): HeldFrame;
+  /**
+   * A dmabuf descriptor for each plane, which v4cap owns and closes. `undefined` when the pixels
+   * are not in a buffer that can be shared: a copy, or a frame from `read` or `userptr`.
+   */
+  dmabufs(): readonly number[] | undefined;
+}
+
+/** A frame kept past its turn by `hold()`. */
+export interface HeldFrame extends Frame {
+  /** Gives the memory back. The frame's pixels are gone after this. */
+  release(): void;
+}
+
+/** Something that happened during a run: the log's `event` record. */
+export interface CaptureEvent {
+  /** What happened, such as `"disconnected"` or `"file"`. docs/timestamps.md lists them. */
+  readonly event: string;
+  /** When, on the wall clock. */
+  readonly utc: string;
+  /** When, on the recording's timeline. */
+  readonly timeUs: number;
+  /** Further fields, which depend on the event. */
+  readonly [detail: string]: unknown;
+}
+
+/** A plugin's way to reach the run that it is part of. */
+export interface PluginContext {
+  /** Sends an event to every plugin and to the log. */
+  emit(event: string, details?: Readonly<Record<string, unknown>>): void;
+  /** Emits a `warning` event, which the command line prints. A repeated message is left out. */
+  warn(message: string): void;
+  /** Ends the run with an error from work that goes on between hooks. */
+  fail(error: unknown): void;
+  /** Ends the run normally. */
+  end(reason?: "plugin" | "pipe-closed" | "frames"): void;
+  /** The figures so far. */
+  summary(): Summary;
+}
+
+/**
+ * What a `frame` hook returns: nothing to pass the frame on, `"skip"` to hold it back, `"stop"` to
+ * end the run without it, an image to replace its picture, or frames to pass on in its place.
+ */
+export type FrameResult = void | "skip" | "stop" | Image | Frame | readonly Frame[];
+
+/**
+ * Code that runs on every frame. Every hook is optional and may be async.
+ *
+ * ```ts
+ * import type { Plugin } from "v4cap";
+ *
+ * export default {
+ *   frame(frame) {
+ *     frame.note({ first: frame.data[0] });
+ *   },
+ * } satisfies Plugin;
+ * ```
+ */
+export interface Plugin {
+  /** The name in errors and in the summary. Default: the file's name. */
+  readonly name?: string;
+  /** Runs once, when the mode is known and before the camera starts. */
+  start?(stream: Stream, context: PluginContext): unknown;
+  /** Runs for each good frame that the plugins before this one passed on. */
+  frame?(frame: Frame): FrameResult | Promise<FrameResult>;
+  /** Runs for every frame, withheld ones too, after all `frame` hooks: what the log sees. */
+  logged?(record: FrameRecord): unknown;
+  /** Runs for each event. */
+  event?(event: CaptureEvent): unknown;
+  /** Runs once after the last frame. Frames that it returns go on down the chain. */
+  flush?(): void | readonly Frame[] | Promise<void | readonly Frame[]>;
+  /** Runs once at the end, after a failure too. The output files are finished by then. */
+  stop?(summary: Summary): unknown;
+}
+
+/** The last stage of a chain: a plugin that writes, and counts what it wrote. */
+export interface Output extends Plugin {
+  /** Bytes handed over so far. */
+  readonly bytes: number;
+}
