@@ -1,0 +1,138 @@
+import { isSensibleSize } from "../base/limits.ts";
+import { STANDARD_HUFFMAN_TABLES } from "./jpeg_huffman.ts";
+import { markerSearch } from "./jpeg_markers.ts";
+
+const BASELINE_FRAME = 0xc0;
+const PROGRESSIVE_FRAME = 0xc2;
+const HUFFMAN_TABLES = 0xc4;
+const FIRST_RESTART = 0xd0;
+const LAST_RESTART = 0xd7;
+const START_OF_IMAGE = 0xd8;
+const END_OF_IMAGE = 0xd9;
+const START_OF_SCAN = 0xda;
+const QUANTIZATION_TABLES = 0xdb;
+const RESTART_INTERVAL = 0xdd;
+const FILL = 0xff;
+
+/** Where a whole picture lies in a buffer. */
+export interface JpegSpan {
+  /** The offset of its first byte. */
+  readonly start: number;
+  /** The offset after its last byte. */
+  readonly end: number;
+  /** The offset of its first scan's header. */
+  readonly firstScan: number;
+  readonly width: number;
+  readonly height: number;
+  readonly hasHuffmanTables: boolean;
+}
+
+interface FrameHeader {
+  readonly width: number;
+  readonly height: number;
+  readonly components: number;
+  /** The number of coding units in a scan over all components. */
+  readonly units: number;
+}
+
+const uint16 = (bytes: Uint8Array, at: number) => bytes[at]! << 8 | bytes[at + 1]!;
+
+/**
+ * Finds the picture in a camera's buffer by walking its segments, so that junk around it and a
+ * thumbnail inside it do not mislead. Gives `undefined` when there is no whole picture.
+ */
+export function findJpeg(bytes: Uint8Array): JpegSpan | undefined {
+  const nextMarker = markerSearch(bytes);
+  let start = -1;
+  let firstScan = -1;
+  let frame: FrameHeader | undefined;
+  let hasHuffmanTables = false;
+  let hasQuantizationTables = false;
+  let restartInterval = 0;
+  let restarts = 0;
+  let restartsDue = 0;
+
+  for (let at = nextMarker(0); at >= 0; at = nextMarker(at)) {
+    const marker = bytes[at + 1]!;
+    if (marker === START_OF_IMAGE) {
+      // Before a frame header, an earlier start was junk. After one, the picture was cut off.
+      if (frame) return undefined;
+      start = at;
+      hasHuffmanTables = hasQuantizationTables = false;
+      restartInterval = 0;
+      at += 2;
+    } else if (marker === FILL || start < 0) {
+      at += 1;
+    } else if (marker >= FIRST_RESTART && marker <= LAST_RESTART) {
+      // They count in a circle, so one out of turn belongs to an older picture in the buffer.
+      if (frame && marker !== FIRST_RESTART + restarts++ % 8) return undefined;
+      at += 2;
+    } else if (marker === END_OF_IMAGE && frame) {
+      if (firstScan < 0 || !hasQuantizationTables) return undefined;
+      // Some encoders put one more restart marker after the last interval.
+      if (restartsDue > 0 && restarts !== restartsDue && restarts !== restartsDue + 1) {
+        return undefined;
+      }
+      // Each coding unit takes a bit at the least: with fewer, the header's size is false.
+      if ((at - firstScan) * 8 < frame.units) return undefined;
+      const { width, height } = frame;
+      return { start, end: at + 2, firstScan, width, height, hasHuffmanTables };
+    } else if (marker === END_OF_IMAGE || marker < BASELINE_FRAME) {
+      if (frame) return undefined;
+      start = -1;
+      at += 2;
+    } else {
+      const body = at + 4;
+      const end = at + 2 + uint16(bytes, at + 2);
+      if (end < body || end > bytes.length) return undefined;
+      if (marker <= PROGRESSIVE_FRAME) {
+        if (frame) return undefined;
+        frame = readFrameHeader(bytes.subarray(body, end));
+        if (!frame) return undefined;
+      } else if (marker === START_OF_SCAN) {
+        if (!frame) return undefined;
+        if (firstScan < 0) firstScan = at;
+        const coversAll = bytes[body] === frame.components && restartInterval > 0;
+        restartsDue = coversAll ? Math.ceil(frame.units / restartInterval) - 1 : 0;
+        restarts = 0;
+      } else if (marker === RESTART_INTERVAL) restartInterval = uint16(bytes, body);
+      else if (marker === HUFFMAN_TABLES) hasHuffmanTables = true;
+      else if (marker === QUANTIZATION_TABLES) hasQuantizationTables = true;
+      at = end;
+    }
+  }
+  return undefined;
+}
+
+function readFrameHeader(body: Uint8Array): FrameHeader | undefined {
+  const height = uint16(body, 1);
+  const width = uint16(body, 3);
+  const components = body[5] ?? 0;
+  if (components < 1 || components > 4 || body.length !== 6 + 3 * components) return undefined;
+  if (!isSensibleSize(width, height)) return undefined;
+  let across = 1;
+  let down = 1;
+  // A lone component is coded block by block, whatever sampling it states.
+  for (let at = 7; components > 1 && at < body.length; at += 3) {
+    across = Math.max(across, body[at]! >> 4);
+    down = Math.max(down, body[at]! & 15);
+  }
+  const units = Math.ceil(width / (8 * across)) * Math.ceil(height / (8 * down));
+  return { width, height, components, units };
+}
+
+/**
+ * The picture in a camera's buffer as a JPEG that opens everywhere: views of `bytes` without what
+ * lies around it, and the standard Huffman tables if it has none.
+ */
+export function cleanJpeg(bytes: Uint8Array): Uint8Array[] | undefined {
+  const span = findJpeg(bytes);
+  if (!span) return undefined;
+  const { start, firstScan, end } = span;
+  if (span.hasHuffmanTables) return [bytes.subarray(start, end)];
+  return [
+    bytes.subarray(start, firstScan),
+    STANDARD_HUFFMAN_TABLES,
+    bytes.subarray(firstScan, end),
+  ];
+}
