@@ -1,0 +1,208 @@
+import { LIMITS } from "../../base/limits.ts";
+import { openTarget, type Target } from "./targets.ts";
+import { explainWriteError, isClosedPipe } from "./write_errors.ts";
+
+export { checkWritable } from "./destination.ts";
+
+/** Below this size, copying into a batch costs less than a write of its own. */
+const COPY_BELOW_BYTES = 1024 * 1024;
+const BATCH_BYTES = 2 * COPY_BELOW_BYTES;
+/** How long a regular file's batch may wait to fill. A pipe's reader gets its bytes at once. */
+const BATCH_WAIT_MS = 100;
+
+/** How a sink reports what happens between calls. */
+export interface SinkOptions {
+  /** A write failed. Later writes are ignored, and `close()` throws the same error. */
+  onError(error: unknown): void;
+  /** The reader has gone. Later writes are ignored, and that is no error. */
+  onPipeClosed(): void;
+  /** Ends the wait for a FIFO's first reader, which otherwise ends 5 s after `close()`. */
+  readonly signal?: AbortSignal;
+}
+
+interface Chunk {
+  readonly bytes: Uint8Array;
+  readonly done?: () => void;
+}
+
+/** Opens a sink on a path, or on stdout for `-`. A regular file is emptied first. */
+export async function openSink(path: string, options: SinkOptions): Promise<Sink> {
+  try {
+    return new Sink(path, await openTarget(path, options.signal), options);
+  } catch (error) {
+    throw explainWriteError(path, error);
+  }
+}
+
+/** A queue of bytes in front of an output, so that a slow disk or reader holds nobody up. */
+export class Sink {
+  readonly #path: string;
+  readonly #target: Target;
+  readonly #options: SinkOptions;
+  readonly #queue: Chunk[] = [];
+  #batch: Uint8Array | undefined;
+  #batchLength = 0;
+  /** Where the batch's bytes that are not yet in the queue begin. */
+  #batchQueued = 0;
+  readonly #spareBatches: Uint8Array[] = [];
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #accepted = 0;
+  #written = 0;
+  /** Where each `write` ends, from the last one that is whole in the output. */
+  readonly #ends = [0];
+  #draining: Promise<void> | undefined;
+  #room: PromiseWithResolvers<void> | undefined;
+  #closing: Promise<void> | undefined;
+  #broken = false;
+  #failure: unknown;
+
+  constructor(path: string, target: Target, options: SinkOptions) {
+    this.#path = path;
+    this.#target = target;
+    this.#options = options;
+  }
+
+  /** Bytes taken so far. */
+  get bytes(): number {
+    return this.#accepted;
+  }
+
+  /**
+   * Queues bytes, which must stay as they are until `done` is called. When the disk fills up, the
+   * file ends with a whole call's bytes. Gives a promise to wait for while the queue is full.
+   */
+  write(bytes: Uint8Array | readonly Uint8Array[], done?: () => void): void | Promise<void> {
+    if (this.#broken || this.#closing) return done?.();
+    let borrowed = false;
+    for (const part of bytes instanceof Uint8Array ? [bytes] : bytes) {
+      this.#accepted += part.length;
+      if (part.length < COPY_BELOW_BYTES) {
+        this.#copy(part);
+      } else {
+        this.#queueBatch();
+        this.#queue.push({ bytes: part });
+        borrowed = true;
+      }
+    }
+    this.#ends.push(this.#accepted);
+    if (borrowed) this.#queue.push({ bytes: new Uint8Array(), done });
+    else done?.();
+
+    if (this.#target.seek) this.#timer ??= setTimeout(() => this.#flush(), BATCH_WAIT_MS);
+    else this.#flush();
+    if (this.#queue.length > 0) this.#draining ??= this.#drain();
+    if (this.#accepted - this.#written <= LIMITS.writeQueueBytes) return;
+    this.#target.hurry?.();
+    return (this.#room ??= Promise.withResolvers()).promise;
+  }
+
+  /**
+   * Writes what waits, and closes. `patches` then replace bytes at their offsets, in a regular file
+   * that took everything; elsewhere they are left out.
+   */
+  close(patches: ReadonlyMap<number, Uint8Array> = new Map()): Promise<void> {
+    return this.#closing ??= this.#finish(patches);
+  }
+
+  async #finish(patches: ReadonlyMap<number, Uint8Array>): Promise<void> {
+    this.#target.hurry?.();
+    this.#flush();
+    await this.#draining;
+    try {
+      try {
+        if (!this.#broken) await this.#patch(patches);
+      } finally {
+        await this.#target.close();
+      }
+    } catch (error) {
+      this.#failure ??= explainWriteError(this.#path, error);
+    }
+    if (this.#failure) throw this.#failure;
+  }
+
+  async #patch(patches: ReadonlyMap<number, Uint8Array>): Promise<void> {
+    if (!this.#target.seek) return;
+    for (const [offset, bytes] of patches) {
+      await this.#target.seek(offset);
+      await this.#writeAll(bytes);
+    }
+  }
+
+  #copy(part: Uint8Array): void {
+    if (this.#batch && this.#batchLength + part.length > BATCH_BYTES) {
+      const full = this.#batch;
+      this.#queueBatch();
+      this.#queue.push({ bytes: new Uint8Array(), done: () => this.#recycle(full) });
+      this.#batch = undefined;
+      this.#batchLength = this.#batchQueued = 0;
+    }
+    this.#batch ??= this.#spareBatches.pop() ?? new Uint8Array(BATCH_BYTES);
+    this.#batch.set(part, this.#batchLength);
+    this.#batchLength += part.length;
+  }
+
+  #recycle(batch: Uint8Array): void {
+    if (this.#spareBatches.length < 2) this.#spareBatches.push(batch);
+  }
+
+  #queueBatch(): void {
+    if (!this.#batch || this.#batchQueued === this.#batchLength) return;
+    this.#queue.push({ bytes: this.#batch.subarray(this.#batchQueued, this.#batchLength) });
+    this.#batchQueued = this.#batchLength;
+  }
+
+  #flush(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    // A drain that is under way takes the batch when it gets there.
+    if (this.#draining || this.#broken) return;
+    this.#queueBatch();
+    if (this.#queue.length > 0) this.#draining = this.#drain();
+  }
+
+  async #drain(): Promise<void> {
+    try {
+      for (let chunk; (chunk = this.#queue[0]);) {
+        await this.#writeAll(chunk.bytes);
+        this.#queue.shift();
+        chunk.done?.();
+        this.#forgetWrittenEnds();
+        if (this.#accepted - this.#written <= LIMITS.writeQueueBytes) this.#makeRoom();
+        if (this.#queue.length === 0 && this.#timer === undefined) this.#queueBatch();
+      }
+    } catch (error) {
+      await this.#break(error);
+    }
+    this.#draining = undefined;
+  }
+
+  async #writeAll(bytes: Uint8Array): Promise<void> {
+    for (let at = 0; at < bytes.length;) {
+      const count = await this.#target.write(bytes.subarray(at));
+      at += count;
+      this.#written += count;
+    }
+  }
+
+  #forgetWrittenEnds(): void {
+    const pending = this.#ends.findIndex((end) => end > this.#written);
+    this.#ends.splice(0, (pending < 0 ? this.#ends.length : pending) - 1);
+  }
+
+  #makeRoom(): void {
+    this.#room?.resolve();
+    this.#room = undefined;
+  }
+
+  async #break(error: unknown): Promise<void> {
+    this.#broken = true;
+    for (const chunk of this.#queue.splice(0)) chunk.done?.();
+    this.#makeRoom();
+    if (isClosedPipe(error)) return this.#options.onPipeClosed();
+    this.#failure = explainWriteError(this.#path, error);
+    this.#options.onError(this.#failure);
+    this.#forgetWrittenEnds();
+    // Half a frame at the end upsets players. If this fails too, the first error says enough.
+    await this.#target.truncate?.(this.#ends[0]!).catch(() => {});
+  }
+}
