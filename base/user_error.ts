@@ -1,0 +1,64 @@
+// Reports a failure in a user's code with the user's own stack frames and no others.
+
+import { V4capError } from "./errors.ts";
+
+const STACK_FRAME = /^\s+at (?:async )?(?:(.*?) \()?((?:file:\/|https?:\/)?\/.*):(\d+:\d+)\)?$/;
+const OWN_SOURCE = /^(mod\.ts$|(base|ffi|media|v4l2|virtual|capture|plugins|jobs|cli)\/)/;
+/** An npm package, in a project or in Deno's cache. */
+const PACKAGE = /\/node_modules\/|\/npm\/[^/]+\/(@[^/]+\/)?[^/]+\/\d+\.\d+\.\d+/;
+// deno-lint-ignore no-control-regex
+const COLOUR = /\x1b\[[\d;]*m/g;
+
+const userModules = new Set<string>();
+
+/** Says that a module is the user's, even if it lies among v4cap's files or in a package. */
+export function claimForUser(url: string): void {
+  userModules.add(url);
+}
+
+/** `what: cause`, then a line for each of the user's stack frames. */
+export function userFailure(what: string, error: unknown): V4capError {
+  const lines = [`${what}: ${describe(error)}`, ...userFrames(error)];
+  return new V4capError("plugin-failed", lines.join("\n"), { cause: error });
+}
+
+function describe(error: unknown): string {
+  if (typeof error === "string" && error) return error;
+  if (!(error instanceof Error)) return `it threw ${Deno.inspect(error, { depth: 1 })}`;
+  // Deno's module errors have stack frames in their message.
+  const lines = linesOf(error.message).filter((line) => !STACK_FRAME.test(line));
+  return lines.join("\n").trim() || error.name;
+}
+
+function userFrames(error: unknown): Set<string> {
+  const frames = new Set<string>();
+  if (!(error instanceof Error)) return frames;
+  for (const line of [...linesOf(error.message), ...linesOf(error.stack)]) {
+    const [, caller, url, position] = STACK_FRAME.exec(line) ?? [];
+    if (url === undefined || !isUserCode(url)) continue;
+    const place = `${pathOf(url)}:${position}`;
+    frames.add(`    at ${caller ? `${caller} (${place})` : place}`);
+  }
+  return frames;
+}
+
+function linesOf(text: unknown): string[] {
+  return String(text ?? "").replace(COLOUR, "").split("\n");
+}
+
+function isUserCode(url: string): boolean {
+  if (userModules.has(url)) return true;
+  if (PACKAGE.test(url)) return false;
+  // In a bundle, all of v4cap is this one file.
+  if (!import.meta.url.endsWith("/base/user_error.ts")) return url !== import.meta.url;
+  const root = new URL("..", import.meta.url).href;
+  return !(url.startsWith(root) && OWN_SOURCE.test(url.slice(root.length)));
+}
+
+function pathOf(url: string): string {
+  try {
+    return url.startsWith("file:") ? decodeURIComponent(new URL(url).pathname) : url;
+  } catch {
+    return url;
+  }
+}

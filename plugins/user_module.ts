@@ -1,0 +1,44 @@
+// Imports a user's file, wherever it lies.
+
+import { messageOf, V4capError } from "../base/errors.ts";
+import { claimForUser, userFailure } from "../base/user_error.ts";
+
+/** The default export of the file at `path`, which is relative to the current folder. */
+export async function importUserModule(path: string, what: "plugin" | "script"): Promise<unknown> {
+  const failure = `Cannot load ${what} ${path}`;
+  const url = urlOf(path, failure);
+  claimForUser(url);
+  const module: { default?: unknown } = await import(url).catch((error) => {
+    throw userFailure(failure, error);
+  });
+  if (module.default !== undefined) return module.default;
+  const example = what === "plugin" ? "{ frame(frame) {} }" : "async ({ open }, args) => {}";
+  throw new V4capError(
+    "plugin-failed",
+    `${failure}: it has no default export. Add one, as in: export default ${example}` +
+      placeIn(path, /\bexports?\b/),
+  );
+}
+
+/** A stack frame's line for the first match in a file, for faults that come with no stack. */
+export function placeIn(path: string, pattern: RegExp): string {
+  const lines = Deno.readTextFileSync(path).split("\n");
+  const index = lines.findIndex((line) => !/^\s*(\/\/|\/?\*)/.test(line) && pattern.test(line));
+  return `\n    at ${Deno.realPathSync(path)}:${Math.max(index, 0) + 1}`;
+}
+
+function urlOf(path: string, failure: string): string {
+  let cause = "it is not a file. Give a .ts or .js file";
+  try {
+    if (Deno.statSync(path).isFile) {
+      // The real path, so that a linked file finds its own imports.
+      const escaped = Deno.realPathSync(path).replace(/[%#?\\\s]/g, encodeURIComponent);
+      return new URL(`file://${escaped}`).href;
+    }
+  } catch (error) {
+    cause = error instanceof Deno.errors.NotFound
+      ? `no such file${path.startsWith("/") ? "" : ` in ${Deno.cwd()}`}. Check the path`
+      : messageOf(error);
+  }
+  throw new V4capError("plugin-failed", `${failure}: ${cause}`);
+}
