@@ -1,0 +1,55 @@
+import type { Summary } from "../../base/summary.ts";
+import type { CaptureEvent, FrameRecord, Stream } from "../../capture/contract.ts";
+import type { LogFormat } from "./format.ts";
+import { safeJson, TOO_LARGE } from "./safe_json.ts";
+import { snakeCased } from "./snake_case.ts";
+
+/** The version of the format. It rises only when an older reader would misread a log. */
+export const LOG_VERSION = 1;
+
+function line(record: object): string {
+  return `${JSON.stringify(snakeCased(record))}\n`;
+}
+
+function streamLine(stream: Stream): string {
+  const { device, driver, card, io, format, width, height, fps, buffers, ...further } = stream;
+  const fields = { device, driver, card, io, format, width, height, fps, buffers };
+  return line({ type: "stream", version: LOG_VERSION, ...fields, ...further });
+}
+
+// Built by hand, because it runs for every frame. Only the plugin's name can need escapes.
+function frameLine(frame: FrameRecord, notes: string): string {
+  const flags = frame.flags.length === 0 ? "" : `"${frame.flags.join('","')}"`;
+  const timecode = frame.timecode === undefined ? "" : `,"timecode":"${frame.timecode}"`;
+  const skipped = frame.skippedBy === undefined
+    ? ""
+    : `,"skipped_by":${JSON.stringify(frame.skippedBy)}`;
+  return `{"type":"frame","index":${frame.index},"sequence":${frame.sequence},` +
+    `"time_us":${frame.timeUs},"utc":"${frame.utc}","timestamp_us":${frame.timestampUs},` +
+    `"clock":"${frame.clock}","source":"${frame.source}","dequeued_us":${frame.dequeuedUs},` +
+    `"timing":"${frame.timing}","bytes":${frame.bytes},"dropped":${frame.dropped},` +
+    `"status":"${frame.status}","field":"${frame.field}","flags":[${flags}]${timecode},` +
+    `"notes":${notes}${skipped}}\n`;
+}
+
+function eventLines({ event, utc, timeUs, ...details }: CaptureEvent): string {
+  const stream = event === "mode-changed" ? details.stream as Stream | undefined : undefined;
+  const json = safeJson(stream ? { ...details, stream: undefined } : details) ?? TOO_LARGE;
+  // A plugin's own `type` would turn the record into something else.
+  const { type: eventType, ...safe } = JSON.parse(json);
+  const record = line({ type: "event", event, utc, timeUs, eventType, ...safe });
+  return stream ? record + streamLine(stream) : record;
+}
+
+function summaryLine(summary: Summary): string {
+  const { frames, dropped, damaged, durationUs, fps, ended, ...further } = summary;
+  return line({ type: "summary", frames, dropped, damaged, durationUs, fps, ended, ...further });
+}
+
+/** JSON Lines: one record a line. */
+export const JSONL: LogFormat = {
+  stream: streamLine,
+  frame: frameLine,
+  event: eventLines,
+  summary: summaryLine,
+};
