@@ -1,0 +1,113 @@
+// libyuv's vectorised loops. Each function returns false, having done nothing, when the library
+// is missing or too old. The caller vouches that every block is large enough.
+
+import { optionalLibrary } from "./native_library.ts";
+
+/** Rows of bytes. */
+interface Block {
+  readonly data: ArrayBufferView;
+  readonly stride: number;
+}
+
+const BLOCK = ["buffer", "i32"] as const;
+const SIZE = ["i32", "i32"] as const;
+const SPLIT_PACKED = {
+  parameters: [...BLOCK, ...BLOCK, ...BLOCK, ...BLOCK, ...SIZE],
+  result: "i32",
+} as const;
+const TO_RGB = {
+  parameters: [...BLOCK, ...BLOCK, ...BLOCK, ...BLOCK, "pointer", ...SIZE],
+  result: "i32",
+  optional: true,
+} as const;
+const CONSTANTS = { type: "pointer", optional: true } as const;
+
+const libyuv = optionalLibrary(["libyuv.so.0", "libyuv.so.1", "libyuv.so"], {
+  YUY2ToI422: SPLIT_PACKED,
+  UYVYToI422: SPLIT_PACKED,
+  SplitUVPlane: { parameters: [...BLOCK, ...BLOCK, ...BLOCK, ...SIZE], result: "void" },
+  ARGBPolynomial: { parameters: [...BLOCK, ...BLOCK, "buffer", ...SIZE], result: "i32" },
+  I420ToRGB24Matrix: TO_RGB,
+  I422ToRGB24Matrix: TO_RGB,
+  I444ToRGB24Matrix: TO_RGB,
+  kYvuI601Constants: CONSTANTS,
+  kYvuJPEGConstants: CONSTANTS,
+  kYvuF709Constants: CONSTANTS,
+  kYvuV2020Constants: CONSTANTS,
+});
+
+// Limited-range BT.709 and BT.2020 are left out: libyuv caps their blue gain at 2, which is up to
+// 15 levels off in saturated colours.
+const MATRICES = new Map<string, keyof NonNullable<ReturnType<typeof libyuv>> & `k${string}`>([
+  ["601 limited", "kYvuI601Constants"],
+  ["601 full", "kYvuJPEGConstants"],
+  ["709 full", "kYvuF709Constants"],
+  ["bt2020 full", "kYvuV2020Constants"],
+]);
+
+const block = ({ data, stride }: Block) => [data as BufferSource, stride] as const;
+
+/** Whether libyuv is in use. */
+export function hasLibyuv(): boolean {
+  return libyuv() !== undefined;
+}
+
+/** Splits packed 4:2:2 into luma, and the chroma that comes first and second in a group. */
+export function splitPacked(
+  source: Block,
+  isLumaFirst: boolean,
+  [luma, first, second]: readonly [Block, Block, Block],
+  width: number,
+  height: number,
+): boolean {
+  const split = libyuv()?.[isLumaFirst ? "YUY2ToI422" : "UYVYToI422"];
+  const targets = [...block(luma), ...block(first), ...block(second)] as const;
+  return split?.(...block(source), ...targets, width, height) === 0;
+}
+
+/** Splits rows of `width` byte pairs into their first and second bytes. */
+export function splitPairs(
+  source: Block,
+  [first, second]: readonly [Block, Block],
+  width: number,
+  height: number,
+): boolean {
+  libyuv()?.SplitUVPlane(...block(source), ...block(first), ...block(second), width, height);
+  return hasLibyuv();
+}
+
+/** Replaces each byte with `byte * gain + offset`, rounded and clamped. The length divides by 8. */
+export function scaleBytes(bytes: Uint8Array, gain: number, offset: number): boolean {
+  // Taken as one row of four-byte pixels, with the same polynomial for each of the four.
+  const polynomial = new Float32Array(16).fill(offset + 0.5, 0, 4).fill(gain, 4, 8);
+  const row = block({ data: bytes, stride: bytes.length });
+  return libyuv()?.ARGBPolynomial(...row, ...row, polynomial, bytes.length / 4, 1) === 0;
+}
+
+/** Whether `planarToRgb` can take this layout and colour, such as `"601 limited"`. */
+export function canConvertToRgb(chroma: "420" | "422" | "444", colour: string): boolean {
+  const constants = MATRICES.get(colour);
+  return Boolean(constants && libyuv()?.[constants] && libyuv()?.[`I${chroma}ToRGB24Matrix`]);
+}
+
+/** Converts Y, U and V planes to tight R, G, B. Ask `canConvertToRgb` first. */
+export function planarToRgb(
+  [y, u, v]: readonly [Block, Block, Block],
+  chroma: "420" | "422" | "444",
+  colour: string,
+  rgb: Uint8Array,
+  width: number,
+  height: number,
+): void {
+  const symbols = libyuv()!;
+  // libyuv's RGB24 is B, G, R in memory. Swapping U and V, with mirrored constants, reverses it.
+  symbols[`I${chroma}ToRGB24Matrix`]!(
+    ...block(y),
+    ...block(v),
+    ...block(u),
+    ...block({ data: rgb, stride: width * 3 }),
+    symbols[MATRICES.get(colour)!],
+    width,
+    height,
+  );
+}

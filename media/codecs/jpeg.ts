@@ -1,0 +1,60 @@
+// Any picture as a JFIF file, which is full-range BT.601.
+
+import { hasTurbojpeg, type JpegSource, TurboCompressor } from "../../ffi/turbojpeg.ts";
+import type { Picture } from "../picture.ts";
+import { prepareDecoder, toGray, toRgb } from "../pixels/convert.ts";
+import type { PixelFormat } from "../pixels/formats.ts";
+import { chromaOf, splitYuv, SUBSAMPLING } from "../pixels/planar.ts";
+import { convertibleFormat, woven } from "../pixels/planes.ts";
+import { matrixOf } from "../pixels/ycbcr.ts";
+import { loadEmbeddedJpeg } from "./jpeg_embedded.ts";
+import { Pool } from "./pool.ts";
+
+/** What one compression needs, kept from frame to frame. */
+interface Workspace {
+  pixels: Uint8Array;
+  compressor?: TurboCompressor;
+}
+
+// One more than the cores, so that the next picture is ready when a core comes free.
+const workspaces = new Pool<Workspace>(navigator.hardwareConcurrency + 1, () => ({
+  pixels: new Uint8Array(),
+}));
+
+/**
+ * Compresses a picture at a quality from 1 to 100. Calls may overlap, and then use every core.
+ * The picture's memory has to stay valid until the promise settles.
+ */
+export async function encodeJpeg(picture: Picture, quality: number): Promise<Uint8Array> {
+  const format = convertibleFormat(picture.format);
+  const embedded = hasTurbojpeg() ? undefined : await loadEmbeddedJpeg();
+  await prepareDecoder(picture.format);
+  return await workspaces.use(async (workspace) => {
+    const size = picture.width * picture.height * 3;
+    if (workspace.pixels.length < size) workspace.pixels = new Uint8Array(size);
+    // A JPEG's own header, not the picture, says how large it is.
+    const into = format.kind === "jpeg" ? undefined : workspace.pixels;
+    if (embedded) return embedded.encode(toRgb(picture, into), chromaFor(format), quality);
+    workspace.compressor ??= new TurboCompressor();
+    return await workspace.compressor.compress(sourceOf(picture, format, into), quality);
+  });
+}
+
+/** YUV keeps its subsampling; other colour gets the 4:2:2 of a webcam's MJPEG. */
+function chromaFor(format: PixelFormat): JpegSource["chroma"] {
+  return format.kind === "grey" ? "mono" : format.kind === "yuv" ? chromaOf(format) : "422";
+}
+
+/** Planes where they need no more than a change of range, and RGB otherwise. */
+function sourceOf(picture: Picture, format: PixelFormat, into?: Uint8Array): JpegSource {
+  const { width, height } = picture;
+  const chroma = chromaFor(format);
+  if (chroma === "mono") return { ...toGray(picture, 1, into), isPlanar: true, chroma };
+  const { x, y } = SUBSAMPLING[chroma];
+  const isJpegsOwn = format.kind === "yuv" && matrixOf(picture.colour) === "601";
+  if (into && isJpegsOwn && width % x === 0 && height % y === 0) {
+    splitYuv(woven(picture), "full", into);
+    return { data: into, isPlanar: true, width, height, chroma };
+  }
+  return { ...toRgb(picture, into), isPlanar: false, chroma };
+}

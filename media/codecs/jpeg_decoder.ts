@@ -1,0 +1,57 @@
+// JPEG to pixels, by libturbojpeg or the embedded codec.
+
+import { messageOf } from "../../base/errors.ts";
+import { isSensibleSize } from "../../base/limits.ts";
+import { decompress, hasTurbojpeg } from "../../ffi/turbojpeg.ts";
+import { cleanJpeg, findJpeg } from "../jpeg_segments.ts";
+import type { Image } from "../picture.ts";
+import { findFormat, pictureOf } from "../pixels/formats.ts";
+import { fillShrunkGray, type Shrink } from "../pixels/gray.ts";
+import { outputBytes } from "../pixels/planes.ts";
+import { fillRgb } from "../pixels/rgb.ts";
+import { embeddedJpeg, loadEmbeddedJpeg } from "./jpeg_embedded.ts";
+
+/** Loads what it takes to convert pictures of this format synchronously. */
+export async function prepareDecoder(format: string): Promise<void> {
+  if (findFormat(format)?.kind === "jpeg" && !hasTurbojpeg()) await loadEmbeddedJpeg();
+}
+
+/** Decodes the picture in `bytes`, at the size that its own header gives. Only grey shrinks. */
+export function decodeJpeg(
+  bytes: Uint8Array,
+  format: "GREY" | "RGB3",
+  shrink: Shrink,
+  into?: Uint8Array,
+): Image {
+  const found = findJpeg(bytes);
+  if (!found || !isSensibleSize(found.width, found.height)) {
+    throw new Error("Cannot decode the JPEG: it is cut off or malformed");
+  }
+  const jpeg = found.hasHuffmanTables
+    ? bytes.subarray(found.start, found.end)
+    : join(cleanJpeg(bytes)!);
+  const [width, height] = [Math.ceil(found.width / shrink), Math.ceil(found.height / shrink)];
+  const components = format === "GREY" ? 1 : 3;
+  const data = outputBytes(width * height * components, into);
+  try {
+    if (hasTurbojpeg()) decompress(jpeg, data, width, height, components);
+    else {
+      const whole = pictureOf(embeddedJpeg().decode(jpeg));
+      if (format === "GREY") fillShrunkGray(whole, data, shrink);
+      else fillRgb(whole, data, 8);
+    }
+  } catch (cause) {
+    throw new Error(`Cannot decode the JPEG: ${messageOf(cause)}`, { cause });
+  }
+  return { format, width, height, data };
+}
+
+function join(parts: readonly Uint8Array[]): Uint8Array {
+  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
+  let at = 0;
+  for (const part of parts) {
+    whole.set(part, at);
+    at += part.length;
+  }
+  return whole;
+}

@@ -1,0 +1,65 @@
+// Any picture as grey, RGB or planar YUV.
+
+import { invalidValue } from "../../base/values.ts";
+import { decodeJpeg } from "../codecs/jpeg_decoder.ts";
+import { type Colour, FULL_RANGE_SRGB, type Image, type Picture } from "../picture.ts";
+import { rangeOf } from "./channels.ts";
+import { fillShrunkGray, type Shrink } from "./gray.ts";
+import { type Chroma, chromaOf, splitYuv, yuvPlanes } from "./planar.ts";
+import { convertibleFormat, outputBytes, woven } from "./planes.ts";
+import { fillRgb } from "./rgb.ts";
+import { rgbToYcbcr } from "./ycbcr.ts";
+
+export { prepareDecoder } from "../codecs/jpeg_decoder.ts";
+
+/** Tight 8-bit planes, as Y4M and ffmpeg take them. */
+export interface PlanarYuv {
+  readonly width: number;
+  readonly height: number;
+  readonly chroma: Chroma | "mono";
+  readonly colour: Colour;
+  /** Y, U and V; Y alone for `"mono"`. */
+  readonly planes: Uint8Array[];
+}
+
+/** Full-range brightness. `shrink` divides both sides, rounding up. */
+export function toGray(picture: Picture, shrink: Shrink = 1, into?: Uint8Array): Image {
+  if (![1, 2, 4, 8].includes(shrink)) throw invalidValue("shrink", shrink, "1, 2, 4 or 8");
+  const { kind } = convertibleFormat(picture.format);
+  if (kind === "jpeg") return decodeJpeg(picture.planes[0]!.data, "GREY", shrink, into);
+  const [width, height] = [Math.ceil(picture.width / shrink), Math.ceil(picture.height / shrink)];
+  const data = outputBytes(width * height, into);
+  fillShrunkGray(woven(picture), data, shrink);
+  return { format: "GREY", width, height, data };
+}
+
+/** Full-range RGB, 3 bytes a pixel. */
+export function toRgb(picture: Picture, into?: Uint8Array): Image {
+  const { kind } = convertibleFormat(picture.format);
+  if (kind === "jpeg") return decodeJpeg(picture.planes[0]!.data, "RGB3", 1, into);
+  const { width, height } = picture;
+  const data = outputBytes(width * height * 3, into);
+  fillRgb(woven(picture), data, 8);
+  return { format: "RGB3", width, height, data };
+}
+
+/** YUV keeps its numbers and colour, grey is mono, and the rest is limited-range BT.601 4:4:4. */
+export function toPlanarYuv(picture: Picture, into?: Uint8Array): PlanarYuv {
+  const format = convertibleFormat(picture.format);
+  if (format.kind === "yuv" || format.kind === "grey") {
+    const { width, height } = picture;
+    const colour = { ...picture.colour, range: rangeOf(format, picture.colour) };
+    if (format.kind === "grey") {
+      return { width, height, chroma: "mono", colour, planes: [toGray(picture, 1, into).data] };
+    }
+    const planes = splitYuv(woven(picture), colour.range, into).map((plane) => plane.data);
+    return { width, height, chroma: chromaOf(format), colour, planes };
+  }
+  const { width, height, data: rgb } = toRgb(picture);
+  const data = outputBytes(rgb.length, into);
+  rgbToYcbcr(rgb, "601", "limited", data);
+  const source = format.kind === "jpeg" ? FULL_RANGE_SRGB : picture.colour;
+  const colour: Colour = { ...source, encoding: "601", range: "limited" };
+  const planes = yuvPlanes(width, height, "444", data).map((plane) => plane.data);
+  return { width, height, chroma: "444", colour, planes };
+}

@@ -1,0 +1,85 @@
+// Rotation and mirroring, in the picture's own format.
+
+import type { Field, Picture } from "../picture.ts";
+import { readChannel, writeChannel } from "./channels.ts";
+import { toRgb } from "./convert.ts";
+import { FORMATS, pictureOf, type PixelFormat } from "./formats.ts";
+import { blankPicture, convertibleFormat, woven } from "./planes.ts";
+import { remapSamples, tapsFor } from "./samples.ts";
+
+/** A clockwise turn, then a mirror: `"h"` swaps left and right, `"v"` top and bottom. */
+export interface Orientation {
+  readonly rotate?: 90 | 180 | 270;
+  readonly flip?: "h" | "v";
+}
+
+/** One side of the result: the source's axis that it runs along, and in which direction. */
+interface Side {
+  readonly axis: "x" | "y";
+  readonly size: number;
+  readonly isReversed: boolean;
+}
+
+const sourcePixel = ({ size, isReversed }: Side, at: number) => isReversed ? size - 1 - at : at;
+
+/** The picture turned and mirrored; itself when there is nothing to do. JPEG comes back as RGB3. */
+export function orient(picture: Picture, { rotate, flip }: Orientation): Picture {
+  if (!rotate && !flip) return picture;
+  const isJpeg = convertibleFormat(picture.format).kind === "jpeg";
+  const source = isJpeg ? pictureOf(toRgb(picture)) : woven(picture);
+  const format = convertibleFormat(source.format);
+
+  const side = (axis: Side["axis"], isReversed: boolean): Side => {
+    return { axis, size: axis === "x" ? source.width : source.height, isReversed };
+  };
+  const isSideways = rotate === 90 || rotate === 270;
+  const across = side(isSideways ? "y" : "x", (rotate === 90 || rotate === 180) !== (flip === "h"));
+  const down = side(isSideways ? "x" : "y", (rotate === 180 || rotate === 270) !== (flip === "v"));
+  const target = blankPicture({
+    format: orientedFourcc(format, across, down),
+    width: across.size,
+    height: down.size,
+    colour: source.colour,
+    field: orientedField(source.field, down),
+  });
+
+  for (const [index, { subsampling }] of format.channels.entries()) {
+    const from = readChannel(source, index);
+    // A chroma sample takes the mean of what lay under its first and last pixel. They are the same
+    // sample unless the turn changes the shape of its block, as it does in 4:2:2.
+    const taps = (side: Side, pixels: number) => {
+      const step = side.axis === "x" ? from.step : from.stride;
+      const offset = (at: number) =>
+        Math.floor(sourcePixel(side, Math.min(at, side.size - 1)) / subsampling[side.axis]) * step;
+      const count = Math.ceil(side.size / pixels);
+      return tapsFor(count, (place) => [offset(place * pixels), offset((place + 1) * pixels - 1)]);
+    };
+    writeChannel(target, index, (to) => {
+      remapSamples(from.data, taps(across, subsampling.x), taps(down, subsampling.y), to);
+    });
+  }
+  return target;
+}
+
+/** A mosaic's pattern starts at whichever corner has become the top left. */
+function orientedFourcc(format: PixelFormat, across: Side, down: Side): string {
+  const { pattern, depth, channels } = format;
+  if (!pattern) return format.fourcc;
+  const place = (side: Side, at: number) =>
+    (sourcePixel(side, at) & 1) * (side.axis === "x" ? 1 : 2);
+  const turned = [0, 1, 2, 3].map((n) => pattern[place(across, n & 1) + place(down, n >> 1)]).join(
+    "",
+  );
+  return FORMATS.find((other) =>
+    other.pattern === turned && other.depth === depth &&
+    other.channels[0]!.packing === channels[0]!.packing
+  )!.fourcc;
+}
+
+/** Fields that have become columns are fields no longer; turning rows over may swap them. */
+function orientedField(field: Field, down: Side): Field {
+  if (down.axis === "x") return "none";
+  if (sourcePixel(down, 0) % 2 === 0) return field;
+  if (field === "interlaced-tb") return "interlaced-bt";
+  return field === "interlaced-bt" ? "interlaced-tb" : field;
+}
