@@ -9,6 +9,9 @@ export async function importUserModule(path: string, what: "plugin" | "script"):
   const url = urlOf(path, failure);
   claimForUser(url);
   const module: { default?: unknown } = await import(url).catch((error) => {
+    if (error instanceof TypeError || error instanceof ReferenceError) {
+      error.message = withAdvice(error.message);
+    }
     throw userFailure(failure, error);
   });
   if (module.default !== undefined) return module.default;
@@ -25,6 +28,16 @@ export function placeIn(path: string, pattern: RegExp): string {
   const lines = Deno.readTextFileSync(path).split("\n");
   const index = lines.findIndex((line) => !/^\s*(\/\/|\/?\*)/.test(line) && pattern.test(line));
   return `\n    at ${Deno.realPathSync(path)}:${Math.max(index, 0) + 1}`;
+}
+
+/** Deno's advice is to add a dependency, which would be to v4cap's project and not the user's. */
+function withAdvice(message: string): string {
+  return message
+    .replace(/^Import "(.+?)" not a dependency.*(\n.*hint.*)?/, (_, name) => {
+      const advice = name === "v4cap" ? "Only `import type` works from it" : `Write "npm:${name}"`;
+      return `"${name}" is not a path or an npm: import. ${advice}`;
+    })
+    .replace(/^(module|exports|require) is not defined$/, "$&. Use import and export, or .cjs");
 }
 
 function urlOf(path: string, failure: string): string {
