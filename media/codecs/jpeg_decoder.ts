@@ -3,6 +3,7 @@
 import { messageOf } from "../../base/errors.ts";
 import { isSensibleSize } from "../../base/limits.ts";
 import { decompress, hasTurbojpeg } from "../../ffi/turbojpeg.ts";
+import { joinBytes } from "../bytes.ts";
 import { cleanJpeg, findJpeg } from "../jpeg_segments.ts";
 import type { Image } from "../picture.ts";
 import { findFormat, pictureOf } from "../pixels/formats.ts";
@@ -29,7 +30,7 @@ export function decodeJpeg(
   }
   const jpeg = found.hasHuffmanTables
     ? bytes.subarray(found.start, found.end)
-    : join(cleanJpeg(bytes)!);
+    : joinBytes(cleanJpeg(bytes)!);
   const [width, height] = [Math.ceil(found.width / shrink), Math.ceil(found.height / shrink)];
   const components = format === "GREY" ? 1 : 3;
   const data = outputBytes(width * height * components, into);
@@ -44,14 +45,4 @@ export function decodeJpeg(
     throw new Error(`Cannot decode the JPEG: ${messageOf(cause)}`, { cause });
   }
   return { format, width, height, data };
-}
-
-function join(parts: readonly Uint8Array[]): Uint8Array {
-  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
-  let at = 0;
-  for (const part of parts) {
-    whole.set(part, at);
-    at += part.length;
-  }
-  return whole;
 }
