@@ -1,0 +1,53 @@
+import { invalidValue, parseInteger } from "../../base/values.ts";
+import type { Plugin, Stream } from "../../capture/contract.ts";
+import { accessFor, addressOf } from "./access.ts";
+import { Feed } from "./feed.ts";
+import { Routes } from "./routes.ts";
+import { listen, type Server } from "./server.ts";
+import { Status } from "./status.ts";
+
+export const brief = "Serves the live picture, rate, losses and notes to a browser";
+
+export const options = {
+  port: { brief: "The port to listen on; 0 picks a free one", default: "8080" },
+  host: { brief: "The address to listen on; 0.0.0.0 lets other machines in", default: "127.0.0.1" },
+  token: { brief: "The secret in the address; made up when the host is not loopback" },
+  quality: { brief: "JPEG quality from 1 to 100, unless the camera gives MJPEG", default: "80" },
+};
+
+function parseHost(host: string): string {
+  const bare = host.replace(/^\[(.*)\]$/, "$1");
+  const isIpv6 = bare.includes(":") && URL.canParse(`http://[${bare}]`);
+  if (isIpv6 || /^[\w.-]+$/.test(bare)) return bare;
+  throw invalidValue("preview host", host, "an address with no port, such as 127.0.0.1 or 0.0.0.0");
+}
+
+export default (given: Readonly<Record<string, string>> = {}): Plugin => {
+  const port = parseInteger("preview port", given.port ?? options.port.default, 0, 65535);
+  const quality = parseInteger("preview quality", given.quality ?? options.quality.default, 1, 100);
+  if (given.token === "") throw invalidValue("preview token", "", "a secret, or leave token out");
+  const access = accessFor(parseHost(given.host ?? options.host.default), given.token);
+  let run: { feed: Feed; status: Status; server: Server } | undefined;
+
+  return {
+    name: "preview",
+    start(stream, context) {
+      const feed = new Feed(quality, (message) => context.warn(message));
+      const status = new Status(stream, context);
+      run = { feed, status, server: listen(access, port, new Routes(access, feed, status)) };
+      console.error(`Preview at ${addressOf(access, run.server.port)}`);
+    },
+    frame: (frame) => run?.feed.offer(frame),
+    logged: (record) => run?.status.add(record),
+    event({ event, stream }) {
+      if (run && event === "mode-changed" && stream) run.status.stream = stream as Stream;
+    },
+    flush: () => run?.feed.settle(),
+    async stop() {
+      await run?.feed.settle();
+      run?.feed.close();
+      await run?.server.close();
+      run = undefined;
+    },
+  };
+};
