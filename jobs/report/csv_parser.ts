@@ -1,0 +1,149 @@
+import Papa from "papaparse";
+import { listed } from "../../base/values.ts";
+import { FRAME_COLUMNS } from "../../plugins/log/csv_rows.ts";
+import { groupMarkIn, noteNumber, wholeNumber } from "./csv_numbers.ts";
+import {
+  CUT_OFF,
+  LineError,
+  type LoggedFrame,
+  type Parser,
+  type RecordHandler,
+  StrayLines,
+} from "./records.ts";
+
+type Column = typeof FRAME_COLUMNS[number];
+type Row = readonly string[];
+
+interface Header {
+  readonly delimiter: string;
+  readonly names: Row;
+}
+
+const DELIMITERS = [",", ";", "\t", "|"];
+/** The columns that the figures rest on. */
+const NEEDED: readonly Column[] = [
+  "time_us",
+  "timestamp_us",
+  "clock",
+  "dequeued_us",
+  "timing",
+  "dropped",
+  "status",
+];
+
+/** The rows of `text`, and where they end. Unless it is the `last` text, an open row is left. */
+function split(text: string, delimiter: string, last: boolean): { rows: Row[]; end: number } {
+  const { data, meta } = new Papa.Parser({ delimiter, newline: "\n" }).parse(text, 0, !last);
+  return { rows: data, end: meta.cursor };
+}
+
+function normalised(name: string): string {
+  return name.trim().toLowerCase().replace(/[ -]/g, "_");
+}
+
+/** The header of a CSV log, if this line is one. */
+export function headerIn(line: string): Header | undefined {
+  for (const delimiter of DELIMITERS) {
+    const names = split(line, delimiter, true).rows[0] ?? [];
+    const known = NEEDED.filter((column) => names.some((name) => normalised(name) === column));
+    if (known.length > NEEDED.length / 2) return { delimiter, names };
+  }
+  return undefined;
+}
+
+/** Reads the rows below a header. */
+export class CsvParser implements Parser {
+  line: number;
+  readonly #handler: RecordHandler;
+  readonly #delimiter: string;
+  readonly #places: Readonly<Record<Column, number>>;
+  readonly #notes: readonly { name: string; place: number }[];
+  readonly #strays = new StrayLines();
+  /** Some programs leave out the empty cells at the end of a row. */
+  #fewestCells: number;
+  #frames = 0;
+
+  constructor(handler: RecordHandler, headerLine: number, { delimiter, names }: Header) {
+    this.#handler = handler;
+    this.line = headerLine;
+    this.#delimiter = delimiter;
+    this.#fewestCells = names.length;
+
+    const spelled = names.map(normalised);
+    const places = FRAME_COLUMNS.map((column) => [column, spelled.indexOf(column)] as const);
+    this.#places = Object.fromEntries(places) as Record<Column, number>;
+    const missing = NEEDED.filter((column) => this.#places[column] < 0);
+    if (missing.length > 0) {
+      throw new LineError(`the header lacks ${listed(missing)}. Use the log with all its columns`);
+    }
+    const taken = new Set(Object.values(this.#places));
+    this.#notes = names
+      .map((name, place) => ({ name: name.trim().replace(/^'(?=[=+\-@])/, ""), place }))
+      .filter(({ name, place }) => name !== "" && !taken.has(place));
+  }
+
+  read(text: string): string {
+    const { rows, end } = split(text, this.#delimiter, false);
+    for (const row of rows) this.#take(row);
+    return text.slice(end);
+  }
+
+  finish(rest: string): void {
+    const [row = []] = split(rest, this.#delimiter, true).rows;
+    if (/\n\d+[,;\t|].*\n\d+[,;\t|]/.test(rest)) {
+      this.line++;
+      throw new LineError("a quote opens here and never closes. Remove it");
+    }
+    if (row.length >= this.#fewestCells) this.#take(row);
+    else if (row.join("").trim() !== "") this.#handler.warn(CUT_OFF);
+    this.#strays.report(this.#handler);
+  }
+
+  #take(row: Row): void {
+    this.line++;
+    const { status, timing, clock } = this.#places;
+    // A row of totals or a remark has nothing in the columns that hold words.
+    if (![status, timing, clock].some((place) => /[a-z]/i.test(row[place] ?? ""))) {
+      if (row.join("").trim() !== "") this.#strays.add(this.line);
+    } else if (normalised(row[status] ?? "") !== "status") {
+      this.#fewestCells = Math.min(this.#fewestCells, row.length);
+      this.#handler.frame(this.#frameOf(row));
+      this.#frames++;
+    }
+  }
+
+  #frameOf(row: Row): LoggedFrame {
+    const places = this.#places;
+    const text = (column: Column) => row[places[column]] ?? "";
+    const word = (column: Column) => text(column).trim().toLowerCase();
+    const groupMark = groupMarkIn(text("dequeued_us"));
+    const whole = (column: Column) => wholeNumber(column, text(column), groupMark);
+
+    const status = word("status") as LoggedFrame["status"];
+    const timing = word("timing") as LoggedFrame["timing"];
+    if (!/^[a-z-]+$/.test(status) || !/^[a-z-]+$/.test(timing)) {
+      throw new LineError("status or timing is not in its column. Use the log as v4cap wrote it");
+    }
+    const notes: Record<string, number> = Object.create(null);
+    for (const { name, place } of this.#notes) {
+      const value = noteNumber(row[place] ?? "", groupMark);
+      if (value !== undefined) notes[name] = value;
+    }
+    const clock = word("clock") as LoggedFrame["clock"];
+    // Only a stamp that gives the latency has to be exact.
+    const isStampUsed = timing === "driver" && clock !== "realtime";
+    return {
+      index: places.index < 0 ? this.#frames : whole("index"),
+      timeUs: whole("time_us"),
+      utc: text("utc").trim(),
+      timestampUs: isStampUsed ? whole("timestamp_us") : null,
+      dequeuedUs: whole("dequeued_us"),
+      clock,
+      timing,
+      bytes: places.bytes < 0 ? 0 : whole("bytes"),
+      dropped: whole("dropped"),
+      status,
+      notes,
+    };
+  }
+}

@@ -1,0 +1,88 @@
+// The parts of the page that are words and numbers. All text goes in as text, never as markup.
+
+const byId = (id) => document.getElementById(id);
+
+function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.append(...children);
+  return made;
+}
+
+function number(value, digits = 2) {
+  return value.toLocaleString("en", { maximumFractionDigits: digits });
+}
+
+/** Seconds as m:ss or h:mm:ss. */
+function clock(seconds, digits) {
+  const rounded = Number(Math.max(0, seconds).toFixed(digits));
+  const rest = (rounded % 60).toFixed(digits).padStart(digits ? digits + 3 : 2, "0");
+  const minutes = Math.floor(rounded / 60);
+  if (minutes < 60) return `${minutes}:${rest}`;
+  return `${Math.floor(minutes / 60)}:${String(minutes % 60).padStart(2, "0")}:${rest}`;
+}
+
+function milliseconds(micros) {
+  return `${number(micros / 1000, micros < 1000 ? 3 : micros < 100_000 ? 1 : 0)} ms`;
+}
+
+function tile(name, value, remark, tone = "") {
+  return element(
+    "div",
+    "",
+    element("dt", "", name),
+    element("dd", `figure ${tone}`, value),
+    element("dd", "muted", remark),
+  );
+}
+
+function spreadTile(name, spread) {
+  if (!spread) return tile(name, "–", "not measurable");
+  return tile(name, milliseconds(spread.median), `99% within ${milliseconds(spread.p99)}`);
+}
+
+function countTile(name, count, total) {
+  const percent = (100 * count / total).toLocaleString("en", { maximumSignificantDigits: 2 });
+  if (count === 0) return tile(name, "0", "none");
+  return tile(name, number(count), `${percent}% of frames`, name.toLowerCase());
+}
+
+export function showSummary({ name, facts, report }) {
+  document.title = `${name} · timing report`;
+  byId("name").append(name);
+  byId("facts").append(facts.join(" · "));
+  byId("verdict").classList.add(report.grade);
+  byId("headline").append(report.verdict[0]);
+  byId("sentences").append(report.verdict.slice(1).join(" "));
+  byId("warnings").append(...report.warnings.map((warning) => element("li", "", warning)));
+
+  const { frames, dropped, damaged, fps, nominalFps, durationUs } = report;
+  const nominal = nominalFps === null ? "nominal rate unknown" : `nominal ${number(nominalFps)}`;
+  byId("tiles").append(
+    tile("Rate", fps > 0 ? `${number(fps, fps < 1 ? 3 : 2)} fps` : "–", nominal),
+    tile("Good frames", number(frames), `in ${clock(durationUs / 1e6, durationUs < 60e6 ? 1 : 0)}`),
+    countTile("Lost", dropped, frames + dropped + damaged),
+    countTile("Damaged", damaged, frames + dropped + damaged),
+    spreadTile("Jitter", report.jitterUs),
+    spreadTile("Latency", report.latencyUs),
+  );
+}
+
+export function showIncidents({ incidents, incidentCount }, goTo) {
+  for (const { timeUs, type, name, detail } of incidents) {
+    const time = element("button", "", clock(timeUs / 1e6, 3));
+    time.title = "Show in the plots";
+    time.onclick = () => goTo(timeUs / 1e6);
+    const cells = [time, element("span", `dot ${type}`, name), detail];
+    byId("incident-rows").append(
+      element("tr", "", ...cells.map((cell) => element("td", "", cell))),
+    );
+  }
+  if (incidentCount === 0) byId("incident-note").append("None.");
+  if (incidentCount > incidents.length) {
+    byId("incident-note").append(
+      `The first of each kind: ${number(incidents.length)} of ${number(incidentCount)}. ` +
+        "The plots mark every lost and damaged frame.",
+    );
+  }
+}

@@ -1,0 +1,59 @@
+import { V4capError } from "../../base/errors.ts";
+import type { Measured } from "../../capture/statistics.ts";
+
+export type Fields = Readonly<Record<string, unknown>>;
+
+/** What the report needs of a `frame` record. */
+export interface LoggedFrame extends Measured {
+  readonly index: number;
+  readonly utc: string;
+  readonly bytes: number;
+  readonly notes: Fields;
+}
+
+/** Takes a log's records as they are read. All but frames come as they stand in the file. */
+export interface RecordHandler {
+  stream(record: Fields): void;
+  frame(frame: LoggedFrame): void;
+  event(record: Fields): void;
+  summary(record: Fields): void;
+  warn(message: string): void;
+}
+
+/** Reads one of the log's formats. */
+export interface Parser {
+  /** The line, or the CSV row, that is being read. */
+  readonly line: number;
+  /** Reads the whole records in `text`, and returns what is left over. */
+  read(text: string): string;
+  /** Reads what was left over at the end of the file. */
+  finish(rest: string): void;
+}
+
+/** A fault in one line of a log. `readLog` adds the file's name and the line's number. */
+export class LineError extends Error {}
+
+export function unreadable(log: string, reason: string): V4capError {
+  return new V4capError("invalid-input", `Cannot read ${log}: ${reason}`);
+}
+
+export const CUT_OFF = "The last line is cut off, and was left out.";
+
+/** Counts the lines that hold no record, for one warning at the end. */
+export class StrayLines {
+  #count = 0;
+  #first = 0;
+
+  add(line: number): void {
+    if (this.#count++ === 0) this.#first = line;
+  }
+
+  report(handler: RecordHandler): void {
+    if (this.#count === 1) handler.warn(`Line ${this.#first} holds no record, and was left out.`);
+    if (this.#count > 1) {
+      handler.warn(
+        `${this.#count} lines hold no record, and were left out. The first is line ${this.#first}.`,
+      );
+    }
+  }
+}
