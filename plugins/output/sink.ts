@@ -67,6 +67,11 @@ export class Sink {
     return this.#accepted;
   }
 
+  /** Bytes that wait to be written. */
+  get waiting(): number {
+    return this.#broken ? 0 : this.#accepted - this.#written;
+  }
+
   /**
    * Queues bytes, which must stay as they are until `done` is called. When the disk fills up, the
    * file ends with a whole call's bytes. Gives a promise to wait for while the queue is full.
@@ -91,7 +96,7 @@ export class Sink {
     if (this.#target.seek) this.#timer ??= setTimeout(() => this.#flush(), BATCH_WAIT_MS);
     else this.#flush();
     if (this.#queue.length > 0) this.#draining ??= this.#drain();
-    if (this.#accepted - this.#written <= LIMITS.writeQueueBytes) return;
+    if (this.waiting <= LIMITS.writeQueueBytes) return;
     this.#target.hurry?.();
     return (this.#room ??= Promise.withResolvers()).promise;
   }
@@ -167,7 +172,7 @@ export class Sink {
         this.#queue.shift();
         chunk.done?.();
         this.#forgetWrittenEnds();
-        if (this.#accepted - this.#written <= LIMITS.writeQueueBytes) this.#makeRoom();
+        if (this.waiting <= LIMITS.writeQueueBytes) this.#makeRoom();
         if (this.#queue.length === 0 && this.#timer === undefined) this.#queueBatch();
       }
     } catch (error) {

@@ -1,9 +1,9 @@
 // The things that a sink can write to, behind one interface.
 
 import { kindOf } from "./destination.ts";
+import { keepSynced } from "./disk_sync.ts";
 import { cannotWrite } from "./write_errors.ts";
 
-const SYNC_EVERY_MS = 1000;
 const READER_WAIT_MS = 5000;
 
 /** An open output. Its calls come one at a time. */
@@ -44,40 +44,16 @@ async function writeStdout(bytes: Uint8Array): Promise<number> {
 
 async function openFile(path: string): Promise<Target> {
   const file = await Deno.open(path, { write: true, create: true, truncate: true });
-  // Deno runs the calls on one handle in turn, so a sync on `file` would hold up the writes.
-  const syncHandle = Deno.openSync(path, { write: true });
-  let dirty = false;
-  let syncing: Promise<void> | undefined;
-  let syncError: unknown;
-
-  function sync(): Promise<void> | undefined {
-    if (syncing || !dirty) return syncing;
-    dirty = false;
-    return syncing = syncHandle.syncData().catch((error) => {
-      // Some file systems cannot sync, which is no reason to stop recording.
-      if (!/os error (22|38|95)\b/.test(error.message)) syncError = error;
-    }).finally(() => syncing = undefined);
-  }
-  const timer = setInterval(sync, SYNC_EVERY_MS);
-  Deno.unrefTimer(timer);
-
+  const sync = keepSynced(path);
   return {
     async write(bytes) {
-      if (syncError) throw syncError;
       const written = await file.write(bytes);
-      dirty = true;
+      sync.touch();
       return written;
     },
     seek: (offset) => file.seek(offset, Deno.SeekMode.Start),
     truncate: (length) => file.truncate(length),
-    async close() {
-      clearInterval(timer);
-      await syncing;
-      await sync();
-      syncHandle.close();
-      file.close();
-      if (syncError) throw syncError;
-    },
+    close: () => sync.finish().finally(() => file.close()),
   };
 }
 

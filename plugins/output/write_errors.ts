@@ -5,7 +5,6 @@ const ADVICE: Readonly<Record<number, string>> = {
   2: "its folder does not exist or takes no files. Create the folder, or choose another",
   5: "the disk reported an input/output error. Check the disk and its cable",
   13: "permission denied. Choose another folder, or change its permissions",
-  17: "it exists. Add --overwrite to replace it, or choose another name",
   20: "a part of its path is not a folder. Check the path",
   21: "it is a folder. Add a file name",
   27: "the file has reached the largest size allowed. Cut the recording with --segment",

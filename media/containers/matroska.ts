@@ -1,0 +1,182 @@
+// Matroska (RFC 9559), written so that it plays from a pipe and wherever it is cut off: each frame
+// is a cluster of its own, whose size is known at once. The length of the segment, its duration and
+// the place of its cues are filled in at the end.
+
+import { joinBytes, totalLength } from "../bytes.ts";
+import { splitH264 } from "../h264.ts";
+import { ParameterSets } from "./bare_muxer.ts";
+import { bigEndian, element, float, reserved, size, text, UNKNOWN_SIZE, unsigned } from "./ebml.ts";
+import { tracksElement } from "./matroska_track.ts";
+import type { Muxer, Packet, Timing } from "./track.ts";
+
+const ID = {
+  EBML: 0x1a45dfa3,
+  DocType: 0x4282,
+  DocTypeVersion: 0x4287,
+  DocTypeReadVersion: 0x4285,
+  Segment: 0x18538067,
+  SeekHead: 0x114d9b74,
+  Seek: 0x4dbb,
+  SeekID: 0x53ab,
+  SeekPosition: 0x53ac,
+  Info: 0x1549a966,
+  TimestampScale: 0x2ad7b1,
+  MuxingApp: 0x4d80,
+  WritingApp: 0x5741,
+  Title: 0x7ba9,
+  DateUTC: 0x4461,
+  Duration: 0x4489,
+  Cluster: 0x1f43b675,
+  Timestamp: 0xe7,
+  SimpleBlock: 0xa3,
+  Cues: 0x1c53bb6b,
+  CuePoint: 0xbb,
+  CueTime: 0xb3,
+  CueTrackPositions: 0xb7,
+  CueTrack: 0xf7,
+  CueClusterPosition: 0xf1,
+} as const;
+
+const NANOSECONDS_PER_TICK = 1000;
+const EPOCH_MS = Date.UTC(2001, 0, 1);
+const FIRST_CUE_SPACING_US = 500_000;
+/** With more cues than this, every other one goes: a recording of any length takes little memory. */
+const MOST_CUES = 16_384;
+
+/** What a file says of its recording. */
+export interface MatroskaInfo {
+  readonly camera: string;
+  /** When the first frame was taken. */
+  readonly utc: string;
+  /** The nominal rate, if there is one. */
+  readonly fps: number | null;
+}
+
+export class MatroskaMuxer implements Muxer {
+  readonly #info: MatroskaInfo;
+  readonly #parameterSets = new ParameterSets();
+  /** Where the segment's body starts in the file. Other positions count from there. */
+  #origin = 0;
+  #position = 0;
+  #durationPosition = 0;
+  #cues: { timeUs: number; position: number }[] = [];
+  #cueSpacingUs = FIRST_CUE_SPACING_US;
+  #frames = 0;
+  #lastUs = 0;
+  #lastIntervalUs = 0;
+
+  constructor(info: MatroskaInfo) {
+    this.#info = info;
+  }
+
+  add(packet: Packet, { timeUs }: Timing): [readonly Uint8Array[]] {
+    const head = this.#frames++ === 0 ? this.#head(packet) : [];
+    if (packet.keyframe) this.#cue(timeUs);
+    this.#lastIntervalUs = timeUs - this.#lastUs;
+    this.#lastUs = timeUs;
+
+    const payload = packet.headers ? withLengths(this.#parameterSets.ahead(packet)) : packet.parts;
+    const payloadLength = totalLength(payload);
+    const start = clusterStart(timeUs, packet.keyframe, payloadLength);
+    this.#position += start.length + payloadLength;
+    return [[...head, start, ...payload]];
+  }
+
+  finish(): { tail: Uint8Array[]; patches: Map<number, Uint8Array> } {
+    const points = this.#cues.map(({ timeUs, position }) =>
+      element(
+        ID.CuePoint,
+        unsigned(ID.CueTime, timeUs),
+        element(
+          ID.CueTrackPositions,
+          unsigned(ID.CueTrack, 1),
+          unsigned(ID.CueClusterPosition, position),
+        ),
+      )
+    );
+    const cues = element(ID.Cues, joinBytes(points));
+    const segmentSize = size(this.#position + cues.length, UNKNOWN_SIZE.length);
+    const patches = new Map([
+      [this.#origin - segmentSize.length, joinBytes([segmentSize, seekHead(this.#position)])],
+      [this.#origin + this.#durationPosition, float(ID.Duration, this.#durationUs())],
+    ]);
+    return { tail: [cues], patches };
+  }
+
+  #head(packet: Packet): Uint8Array[] {
+    const { camera, utc, fps } = this.#info;
+    const prefix = [
+      element(
+        ID.EBML,
+        text(ID.DocType, "matroska"),
+        unsigned(ID.DocTypeVersion, 4),
+        unsigned(ID.DocTypeReadVersion, 2),
+      ),
+      bigEndian(ID.Segment),
+      UNKNOWN_SIZE,
+    ];
+    const date = new Uint8Array(8);
+    new DataView(date.buffer).setBigInt64(0, BigInt(Date.parse(utc) - EPOCH_MS) * 1_000_000n);
+    const roomForSeekHead = reserved(seekHead(0).length);
+    const roomForDuration = reserved(float(ID.Duration, 0).length);
+    const info = element(
+      ID.Info,
+      unsigned(ID.TimestampScale, NANOSECONDS_PER_TICK),
+      text(ID.MuxingApp, "v4cap"),
+      text(ID.WritingApp, "v4cap"),
+      text(ID.Title, camera),
+      element(ID.DateUTC, date),
+      roomForDuration,
+    );
+    const body = [roomForSeekHead, info, tracksElement(packet, fps)];
+    this.#origin = totalLength(prefix);
+    this.#durationPosition = roomForSeekHead.length + info.length - roomForDuration.length;
+    this.#position = totalLength(body);
+    return [...prefix, ...body];
+  }
+
+  #cue(timeUs: number): void {
+    const last = this.#cues.at(-1);
+    if (last && timeUs - last.timeUs < this.#cueSpacingUs) return;
+    if (this.#cues.length === MOST_CUES) {
+      this.#cues = this.#cues.filter((_, index) => index % 2 === 0);
+      this.#cueSpacingUs *= 2;
+    }
+    this.#cues.push({ timeUs, position: this.#position });
+  }
+
+  /** The last frame lasts an interval too. Gaps stretch both estimates, so the shorter one counts. */
+  #durationUs(): number {
+    if (this.#frames === 1) return 1e6 / (this.#info.fps ?? 30);
+    return this.#lastUs + Math.min(this.#lastIntervalUs, this.#lastUs / (this.#frames - 1));
+  }
+}
+
+/** Points at the cues, and is as long whatever their position. */
+function seekHead(cuesPosition: number): Uint8Array {
+  return element(
+    ID.SeekHead,
+    element(
+      ID.Seek,
+      element(ID.SeekID, bigEndian(ID.Cues)),
+      element(ID.SeekPosition, bigEndian(cuesPosition, 8)),
+    ),
+  );
+}
+
+/** All of a one-frame cluster that comes before the frame's own bytes. */
+function clusterStart(timeUs: number, keyframe: boolean, payloadLength: number): Uint8Array {
+  const trackTimeAndFlags = Uint8Array.of(0x81, 0, 0, keyframe ? 0x80 : 0);
+  const body = [
+    unsigned(ID.Timestamp, timeUs),
+    bigEndian(ID.SimpleBlock),
+    size(trackTimeAndFlags.length + payloadLength),
+    trackTimeAndFlags,
+  ];
+  return joinBytes([bigEndian(ID.Cluster), size(totalLength(body) + payloadLength), ...body]);
+}
+
+/** H.264 with a length before each unit in place of a start code. */
+function withLengths(parts: readonly Uint8Array[]): Uint8Array[] {
+  return parts.flatMap((part) => splitH264(part)).flatMap((nal) => [bigEndian(nal.length, 4), nal]);
+}

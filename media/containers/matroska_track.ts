@@ -1,0 +1,129 @@
+// How Matroska (RFC 9559) describes a video track.
+
+import { joinBytes } from "../bytes.ts";
+import { scanH264 } from "../h264.ts";
+import { colourCodes } from "./colour_codes.ts";
+import { bigEndian, element, text, unsigned } from "./ebml.ts";
+import { firstField, type Packet, type Track } from "./track.ts";
+
+const ID = {
+  Tracks: 0x1654ae6b,
+  TrackEntry: 0xae,
+  TrackNumber: 0xd7,
+  TrackUID: 0x73c5,
+  TrackType: 0x83,
+  FlagLacing: 0x9c,
+  Language: 0x22b59c,
+  DefaultDuration: 0x23e383,
+  CodecID: 0x86,
+  CodecPrivate: 0x63a2,
+  Video: 0xe0,
+  PixelWidth: 0xb0,
+  PixelHeight: 0xba,
+  FlagInterlaced: 0x9a,
+  FieldOrder: 0x9d,
+  UncompressedFourCC: 0x2eb524,
+  Colour: 0x55b0,
+  MatrixCoefficients: 0x55b1,
+  Range: 0x55b9,
+  TransferCharacteristics: 0x55ba,
+  Primaries: 0x55bb,
+} as const;
+
+/** The raw formats that players know, and the four bytes that they know each by. */
+export const UNCOMPRESSED_TAGS: ReadonlyMap<string, string> = new Map(Object.entries({
+  "YUYV": "YUY2",
+  "UYVY": "UYVY",
+  "YVYU": "YVYU",
+  "YU12": "I420",
+  "YM12": "I420",
+  "YV12": "YV12",
+  "YM21": "YV12",
+  "NV12": "NV12",
+  "NM12": "NV12",
+  "NV21": "NV21",
+  "NM21": "NV21",
+  "411P": "Y41B",
+  "422P": "Y42B",
+  "YM16": "Y42B",
+  "YM24": "444P",
+  "GREY": "Y800",
+  "Y10": "Y1\0\x0a",
+  "Y12": "Y1\0\x0c",
+  "Y14": "Y1\0\x0e",
+  "Y16": "Y1\0\x10",
+  "Y16-BE": "\x10\x001Y",
+  "RGB3": "RGB\x18",
+  "BGR3": "BGR\x18",
+  "RGB6": "RGB\x30",
+  "BA81": "\xbaBG\x08",
+  "GBRG": "\xbaGB\x08",
+  "GRBG": "\xbaGR\x08",
+  "RGGB": "\xbaRG\x08",
+  "BYR2": "\xbaBG\x10",
+  "GB16": "\xbaGB\x10",
+  "GR16": "\xbaGR\x10",
+  "RG16": "\xbaRG\x10",
+}));
+
+/** The `Tracks` element of a file that starts with this packet. */
+export function tracksElement({ track, headers }: Packet, fps: number | null): Uint8Array {
+  const tag = UNCOMPRESSED_TAGS.get(track.format);
+  const codec = headers
+    ? [text(ID.CodecID, "V_MPEG4/ISO/AVC"), element(ID.CodecPrivate, avcConfiguration(headers))]
+    : [text(ID.CodecID, tag ? "V_UNCOMPRESSED" : "V_MJPEG")];
+  const video = [
+    unsigned(ID.PixelWidth, track.width),
+    unsigned(ID.PixelHeight, track.height),
+    ...interlacing(track),
+    colourElement(track),
+  ];
+  if (tag) video.push(element(ID.UncompressedFourCC, Uint8Array.from(tag, (c) => c.charCodeAt(0))));
+  return element(
+    ID.Tracks,
+    element(
+      ID.TrackEntry,
+      unsigned(ID.TrackNumber, 1),
+      unsigned(ID.TrackUID, 1),
+      unsigned(ID.TrackType, 1),
+      unsigned(ID.FlagLacing, 0),
+      text(ID.Language, "und"),
+      ...fps ? [unsigned(ID.DefaultDuration, Math.round(1e9 / fps))] : [],
+      ...codec,
+      element(ID.Video, ...video),
+    ),
+  );
+}
+
+function interlacing(track: Track): Uint8Array[] {
+  const first = firstField(track);
+  if (!first) return [unsigned(ID.FlagInterlaced, 2)];
+  return [unsigned(ID.FlagInterlaced, 1), unsigned(ID.FieldOrder, first === "top" ? 1 : 6)];
+}
+
+function colourElement({ format, colour }: Track): Uint8Array {
+  const { matrix, transfer, primaries } = colourCodes(colour);
+  const isRgb = /^(RGB|BGR|\xba)/.test(UNCOMPRESSED_TAGS.get(format) ?? "");
+  return element(
+    ID.Colour,
+    unsigned(ID.MatrixCoefficients, isRgb ? 0 : matrix),
+    unsigned(ID.Range, colour.range === "full" ? 2 : 1),
+    unsigned(ID.TransferCharacteristics, transfer),
+    unsigned(ID.Primaries, primaries),
+  );
+}
+
+/** The decoder configuration record of ISO/IEC 14496-15, for units behind 4-byte lengths. */
+function avcConfiguration(headers: Uint8Array): Uint8Array {
+  const { sps, pps } = scanH264(headers)!;
+  const list = (flags: number, most: number, units: Uint8Array[]) => [
+    Uint8Array.of(flags | Math.min(most, units.length)),
+    ...units.slice(0, most).flatMap((unit) => [bigEndian(unit.length, 2), unit]),
+  ];
+  const profileAndLevel = sps[0]!.subarray(1, 4);
+  return joinBytes([
+    Uint8Array.of(1, ...profileAndLevel, 0xff),
+    ...list(0xe0, 31, sps),
+    ...list(0, 255, pps),
+  ]);
+}

@@ -1,0 +1,109 @@
+// Reading YUV4MPEG2: a line of parameters, then for each frame a FRAME line and its planes.
+
+import { V4capError } from "../../base/errors.ts";
+import { isSensibleSize, LIMITS } from "../../base/limits.ts";
+import type { Colour, Field } from "../picture.ts";
+
+/** What the first line of a Y4M file says. */
+export interface Y4mHeader {
+  readonly width: number;
+  readonly height: number;
+  /** `undefined` when the file does not know. */
+  readonly fps: { readonly numerator: number; readonly denominator: number } | undefined;
+  /** The fourcc of what `y4mPixels` gives. */
+  readonly format: string;
+  /** Bytes in the file after each FRAME line. */
+  readonly frameBytes: number;
+  /** Bits in a sample in the file. Above 8 it takes two bytes, the low one first. */
+  readonly depth: number;
+  readonly hasAlpha: boolean;
+  readonly range: Colour["range"];
+  readonly field: Field;
+}
+
+const CHROMA_TAG =
+  /^(?:(420|422|444)p(9|10|12|14|16)|(mono)(9|10|12|14|16)?|(420)(?:jpeg|mpeg2|paldv)?|(411|422|444)|(444)alpha)$/;
+
+/** The fourcc, and the pixels across and down that share a chroma sample. */
+const SUBSAMPLINGS: Readonly<Record<string, readonly [string, number, number]>> = {
+  "420": ["YU12", 2, 2],
+  "411": ["411P", 4, 1],
+  "422": ["422P", 2, 1],
+  "444": ["YM24", 1, 1],
+};
+
+const DEEP_GREYS: Readonly<Record<number, string>> = { 10: "Y10", 12: "Y12", 14: "Y14", 16: "Y16" };
+
+const FIELDS = new Map<string, Field>([["t", "interlaced-tb"], ["b", "interlaced-bt"]]);
+
+function invalid(cause: string): V4capError {
+  return new V4capError("invalid-input", `Cannot read the Y4M header: ${cause}`);
+}
+
+const quoted = (value: string) => JSON.stringify(value.slice(0, 24));
+
+/** Parses the first line. Throws `"invalid-input"` with the cause. */
+export function parseY4mHeader(line: string): Y4mHeader {
+  const [magic, ...words] = line.trimEnd().split(/ +/);
+  if (magic !== "YUV4MPEG2") throw invalid("it does not start with YUV4MPEG2");
+  const valueOf = (key: string) =>
+    words.findLast((word) => word.startsWith(key))?.slice(key.length);
+
+  const width = parseSide("width", "W", valueOf("W"));
+  const height = parseSide("height", "H", valueOf("H"));
+  if (!isSensibleSize(width, height)) {
+    throw invalid(
+      `the size ${width}x${height} is not 1 to ${LIMITS.side} a side and ${LIMITS.pixels} pixels at most`,
+    );
+  }
+  // Old writers state the chroma in an extension alone.
+  const tag = valueOf("C") ?? valueOf("XYSCSS=")?.toLowerCase() ?? "420";
+  const [chroma, bits = "8"] = CHROMA_TAG.exec(tag)?.slice(1).filter(Boolean) ?? [];
+  if (!chroma) throw invalid(`the chroma ${quoted(tag)} is none of 420, 411, 422, 444 and mono`);
+  const depth = Number(bits);
+  const hasAlpha = tag === "444alpha";
+  const [format, across, down] = SUBSAMPLINGS[chroma] ?? [DEEP_GREYS[depth] ?? "GREY"];
+  const chromaSamples = across && down ? Math.ceil(width / across) * Math.ceil(height / down) : 0;
+  const samples = width * height * (hasAlpha ? 2 : 1) + 2 * chromaSamples;
+  const range = valueOf("XCOLORRANGE=") ?? (chroma === "mono" ? "FULL" : "LIMITED");
+  return {
+    width,
+    height,
+    fps: parseRate(valueOf("F") ?? "0:0"),
+    format,
+    frameBytes: samples * (depth > 8 ? 2 : 1),
+    depth,
+    hasAlpha,
+    range: range === "FULL" ? "full" : "limited",
+    field: FIELDS.get(valueOf("I") ?? "p") ?? "none",
+  };
+}
+
+function parseSide(name: string, key: string, value: string | undefined): number {
+  if (value === undefined) throw invalid(`it states no ${name} (${key})`);
+  if (!/^\d+$/.test(value)) throw invalid(`the ${name} ${quoted(value)} is not a whole number`);
+  return Number(value);
+}
+
+function parseRate(value: string): Y4mHeader["fps"] {
+  const match = /^(\d{1,10}):(\d{1,10})$/.exec(value);
+  const [numerator, denominator] = [Number(match?.[1]), Number(match?.[2])];
+  if (numerator === 0) return undefined;
+  if (numerator > 0 && denominator > 0) return { numerator, denominator };
+  throw invalid(`the frame rate ${quoted(value)} is not a ratio such as 30:1`);
+}
+
+/**
+ * A frame's bytes as a tight picture in `header.format`. Where V4L2 has the file's layout they are
+ * the same bytes; otherwise alpha is left out, or deep samples are cut to 8 bits.
+ */
+export function y4mPixels(header: Y4mHeader, frame: Uint8Array): Uint8Array {
+  const { width, height, depth, format, hasAlpha } = header;
+  if (hasAlpha) return frame.subarray(0, 3 * width * height);
+  if (depth === 8 || format === DEEP_GREYS[depth]) return frame;
+  const pixels = new Uint8Array(frame.length / 2);
+  for (let at = 0; at < pixels.length; at++) {
+    pixels[at] = (frame[2 * at]! | frame[2 * at + 1]! << 8) >> (depth - 8);
+  }
+  return pixels;
+}

@@ -1,0 +1,149 @@
+import { messageOf, V4capError } from "../../base/errors.ts";
+import type { Frame, PluginContext, Stream } from "../../capture/contract.ts";
+import { scanH264 } from "../../media/h264.ts";
+import type { Picture } from "../../media/picture.ts";
+import { findFormat } from "../../media/pixels/formats.ts";
+import { type Encoder, loadEncoder } from "./encoders.ts";
+import type { FieldPairs } from "./field_pairs.ts";
+import { chooseMethod } from "./methods.ts";
+import type { Plan } from "./plan.ts";
+import { ShotQueue } from "./shot_queue.ts";
+import { cannotWrite } from "./write_errors.ts";
+import type { Shot, Writer } from "./writer.ts";
+
+const ONLY_KEYFRAMES = "Stills from H.264 are taken from keyframes alone: use --format to get more";
+
+/** Takes the frames of one run, picks those that give a picture, and has them encoded and written. */
+export class FrameWriter {
+  readonly #plan: Plan;
+  readonly #context: PluginContext;
+  readonly #queue: ShotQueue;
+  readonly #encoders = new Map<string, Encoder>();
+  #camera = "";
+  #pairsFields = false;
+  #fieldPairs: FieldPairs | undefined;
+  #nextIndex: number | undefined;
+  #followsGap = false;
+  /** The size of the H.264 pictures since the keyframe that they build on. */
+  #decodableSize: string | undefined;
+  #passedOver = 0;
+  #pictures = 0;
+
+  constructor(plan: Plan, writer: Writer, context: PluginContext) {
+    this.#plan = plan;
+    this.#context = context;
+    this.#queue = new ShotQueue(writer, (error) => context.fail(error));
+  }
+
+  /** Gets ready for a mode. Throws `"unsupported"` if its frames cannot be written. */
+  async prepare({ format, field, card }: Stream): Promise<void> {
+    this.#camera = card;
+    // A stream of one field alone is pictures as they are. Any other may turn to alternate fields.
+    this.#pairsFields = field !== "top" && field !== "bottom" && this.#plan.type !== "raw";
+    await this.#loadEncoder(format);
+  }
+
+  async write(frame: Frame): Promise<"skip" | undefined> {
+    this.#followsGap ||= frame.dropped > 0 || frame.index !== (this.#nextIndex ?? frame.index);
+    this.#nextIndex = frame.index + 1;
+
+    let picture: Picture = frame;
+    let { timeUs, utc } = frame;
+    const isField = frame.field === "top" || frame.field === "bottom";
+    if (isField && this.#pairsFields && !isH264(frame.format)) {
+      this.#fieldPairs ??= new (await import("./field_pairs.ts")).FieldPairs();
+      const pair = await this.#fieldPairs.add(frame);
+      if (!pair) return "skip";
+      ({ picture, first: { timeUs, utc } } = pair);
+    }
+    const role = this.#plan.type !== "raw" && isH264(frame.format) ? this.#roleOf(frame) : "key";
+    if (role === "useless") return "skip";
+
+    const { format } = picture;
+    const encoder = this.#encoders.get(format) ?? await this.#loadEncoder(format);
+    try {
+      if (encoder.decode) picture = await encoder.decode(picture, frame.headers);
+    } catch (error) {
+      this.#followsGap = true;
+      this.#context.warn(`A picture is left out. ${messageOf(error)}`);
+      return "skip";
+    }
+    const moment = { timeUs, utc, followsGap: this.#followsGap };
+    this.#followsGap = false;
+    this.#pictures++;
+    await this.#queue.add(this.#encode(encoder, frame, picture, role === "key", moment));
+    return undefined;
+  }
+
+  async finish(): Promise<void> {
+    await this.#queue.finish();
+    if (this.#pictures === 0 && this.#passedOver > 0) {
+      this.#context.warn("No H.264 keyframe came, so nothing was written: capture for longer");
+    }
+  }
+
+  async #loadEncoder(format: string): Promise<Encoder> {
+    const method = chooseMethod(this.#plan, format);
+    if (typeof method !== "string") {
+      const message = `Cannot write ${format} frames as .${this.#plan.type}: ${method.refusal}`;
+      throw new V4capError("unsupported", message);
+    }
+    const encoder = await loadEncoder(this.#plan, method, format);
+    this.#encoders.set(format, encoder);
+    return encoder;
+  }
+
+  /** An H.264 frame is of use only after headers and a keyframe. */
+  #roleOf({ data, headers, width, height }: Frame): "key" | "dependent" | "useless" {
+    const contents = scanH264(data);
+    if (!contents?.hasPicture) return "useless";
+    const size = `${width}x${height}`;
+    if (contents.keyframe && areComplete(headers)) {
+      this.#decodableSize = size;
+      return "key";
+    }
+    if (size === this.#decodableSize) {
+      if (!this.#plan.isStills) return "dependent";
+      this.#context.warn(ONLY_KEYFRAMES);
+    }
+    this.#passedOver++;
+    return "useless";
+  }
+
+  async #encode(
+    { encode, borrows }: Encoder,
+    frame: Frame,
+    picture: Picture,
+    keyframe: boolean,
+    moment: Omit<Shot, "packet" | "release">,
+  ): Promise<Shot> {
+    const circumstances = {
+      camera: this.#camera,
+      utc: moment.utc,
+      headers: frame.headers,
+      keyframe,
+    };
+    let held = picture === frame ? frame.hold() : undefined;
+    const release = () => {
+      held?.release();
+      held = undefined;
+    };
+    try {
+      const packet = await encode(held ?? picture, circumstances);
+      if (!borrows) release();
+      return { packet, release, ...moment };
+    } catch (error) {
+      release();
+      throw cannotWrite(this.#plan.name, messageOf(error), error);
+    }
+  }
+}
+
+function isH264(format: string): boolean {
+  return findFormat(format)?.kind === "h264";
+}
+
+function areComplete(headers: Uint8Array | undefined): boolean {
+  const contents = headers && scanH264(headers);
+  return Boolean(contents?.sps.length && contents.pps.length);
+}

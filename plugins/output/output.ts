@@ -1,0 +1,74 @@
+import { V4capError } from "../../base/errors.ts";
+import type { Output, PluginContext, Stream } from "../../capture/contract.ts";
+import { FrameWriter } from "./frame_writer.ts";
+import { chooseMethod } from "./methods.ts";
+import { type OutputOptions, type Plan, planOutput } from "./plan.ts";
+import type { Writer } from "./writer.ts";
+
+export type { OutputOptions } from "./plan.ts";
+
+/** The plugin that writes files. */
+export interface FileOutput extends Output {
+  /** Whether frames of this format can be written, for choosing a mode. */
+  accepts(fourcc: string): boolean;
+}
+
+type CreateWriter = (stream: Stream, context: PluginContext) => Writer;
+
+/**
+ * Makes the last stage of a chain. Whatever can be checked without a camera is checked here, and
+ * nothing is created before the first frame.
+ */
+export async function createOutput(
+  name: string | undefined,
+  options: OutputOptions,
+): Promise<FileOutput> {
+  let plan = await planOutput(name, options);
+  let createWriter = await loadWriter(plan);
+  let writer: Writer | undefined;
+  let frames: FrameWriter | undefined;
+
+  return {
+    name: "output",
+    get bytes() {
+      return writer?.bytes ?? 0;
+    },
+    accepts: (fourcc) => typeof chooseMethod(plan, fourcc) === "string",
+
+    async start(stream, context) {
+      if (stream.width === 0 && plan.type !== "raw") {
+        if (name !== undefined || options.as !== undefined) {
+          throw new V4capError(
+            "unsupported",
+            `Cannot write .${plan.type}: ${stream.device} gives data and no pictures. Write .raw`,
+          );
+        }
+        plan = await planOutput(name, { ...options, as: "raw" });
+        createWriter = await loadWriter(plan);
+      }
+      writer = createWriter(stream, context);
+      frames = new FrameWriter(plan, writer, context);
+      await frames.prepare(stream);
+      const method = chooseMethod(plan, stream.format);
+      const compresses = method === "jpeg" || plan.type === "mp4" || plan.type === "webm";
+      if (plan.quality !== undefined && !compresses) {
+        context.warn(`--quality has no effect on ${stream.format} written as .${plan.type}`);
+      }
+    },
+    frame: (frame) => frames!.write(frame),
+    stop: () => frames?.finish(),
+  };
+}
+
+async function loadWriter(plan: Plan): Promise<CreateWriter> {
+  if (plan.isStills && !plan.isStream) {
+    const { Stills } = await import("./stills.ts");
+    return (_, context) => new Stills(plan, context);
+  }
+  const [{ Recording }, { loadContainer }] = await Promise.all([
+    import("./recording.ts"),
+    import("./containers.ts"),
+  ]);
+  const container = await loadContainer(plan);
+  return (stream, context) => new Recording(plan, container, stream, context);
+}

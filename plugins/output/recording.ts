@@ -1,0 +1,130 @@
+import type { PluginContext, Stream } from "../../capture/contract.ts";
+import type { Muxer, Track } from "../../media/containers/track.ts";
+import type { Container } from "./containers.ts";
+import { FileNames } from "./names.ts";
+import type { Plan } from "./plan.ts";
+import type { Sink } from "./sink.ts";
+import { cannotWrite, explainWriteError } from "./write_errors.ts";
+import type { Shot, Writer } from "./writer.ts";
+
+interface OpenFile {
+  readonly path: string;
+  readonly track: Track;
+  readonly muxer: Muxer;
+  readonly sink: Sink;
+  readonly startUs: number;
+  /** Which stretch of `--segment` it started in. */
+  readonly segment: number;
+  frames: number;
+}
+
+const describe = ({ width, height, format }: Track) => `${width}x${height} ${format}`;
+
+/** Writes frames into one file after another: a new one for each segment and each change of mode. */
+export class Recording implements Writer {
+  readonly #plan: Plan;
+  readonly #container: Container;
+  readonly #stream: Stream;
+  readonly #context: PluginContext;
+  readonly #names: FileNames;
+  #file: OpenFile | undefined;
+  /** The file before, while it is being finished. */
+  #closing: { readonly sink: Sink; readonly done: Promise<void> } | undefined;
+  #earlierBytes = 0;
+  #firstUs: number | undefined;
+  #isPipeClosed = false;
+
+  constructor(plan: Plan, container: Container, stream: Stream, context: PluginContext) {
+    this.#plan = plan;
+    this.#container = container;
+    this.#stream = stream;
+    this.#context = context;
+    this.#names = new FileNames(plan.name, plan.mayReplace);
+  }
+
+  get bytes(): number {
+    return this.#earlierBytes + (this.#file?.sink.bytes ?? 0);
+  }
+
+  get waiting(): number {
+    return (this.#file?.sink.waiting ?? 0) + (this.#closing?.sink.waiting ?? 0);
+  }
+
+  async write(shot: Shot): Promise<void> {
+    const { packet, timeUs, followsGap, release } = shot;
+    if (this.#isPipeClosed) return release();
+    if (this.#file && this.#isOver(this.#file, shot)) await this.#beginClosing(this.#file);
+    const file = this.#file ??= await this.#open(shot);
+    file.frames++;
+    // Only a muxer's last record may be the borrowed one, so that one carries the release.
+    let last: readonly Uint8Array[] | undefined;
+    for (const record of file.muxer.add(packet, { timeUs: timeUs - file.startUs, followsGap })) {
+      if (last) await file.sink.write(last);
+      last = record;
+    }
+    await file.sink.write(last ?? [], release);
+  }
+
+  async finish(): Promise<void> {
+    const file = this.#file;
+    const results = await Promise.allSettled([this.#closing?.done]);
+    if (file) results.push(...await Promise.allSettled([this.#close(file)]));
+    for (const result of results) if (result.status === "rejected") throw result.reason;
+  }
+
+  /** Segments lie on a fixed grid, so they do not drift. A frame goes by its middle. */
+  #segmentAt(timeUs: number): number {
+    const { segmentUs = Infinity } = this.#plan;
+    const halfFrameUs = Math.min(5e5 / (this.#stream.fps ?? Infinity), segmentUs / 2);
+    return Math.floor((timeUs - (this.#firstUs ??= timeUs) + halfFrameUs) / segmentUs);
+  }
+
+  #isOver({ track, segment, path }: OpenFile, { packet, timeUs }: Shot): boolean {
+    const { format, width, height } = packet.track;
+    if (format === track.format && width === track.width && height === track.height) {
+      return packet.keyframe && this.#segmentAt(timeUs) > segment;
+    }
+    if (!this.#plan.isStream) return true;
+    if (this.#container.holdsAnyMode) return false;
+    throw cannotWrite(
+      path,
+      `the picture changed from ${describe(track)} to ${describe(packet.track)}, and a pipe ` +
+        "cannot start a new file. Record to a file, or use --as mjpeg",
+    );
+  }
+
+  async #open({ packet: { track }, timeUs, utc }: Shot): Promise<OpenFile> {
+    const path = this.#plan.isStream ? this.#plan.name : this.#names.next(utc);
+    const sink = await this.#container.openSink(path, track, {
+      onError: (error) => this.#context.fail(error),
+      onPipeClosed: () => {
+        this.#isPipeClosed = true;
+        this.#context.end("pipe-closed");
+      },
+      signal: this.#plan.signal,
+    }).catch((error) => Promise.reject(explainWriteError(path, error)));
+    const { card: camera, fps } = this.#stream;
+    const muxer = this.#container.createMuxer(track, { camera, fps, utc });
+    const segment = this.#segmentAt(timeUs);
+    return { path, track, muxer, sink, startUs: timeUs, segment, frames: 0 };
+  }
+
+  /** Lets a file finish while the next one starts, so that no frame waits for it. */
+  async #beginClosing(file: OpenFile): Promise<void> {
+    await this.#closing?.done;
+    const done = this.#close(file);
+    done.catch((error) => this.#context.fail(error));
+    this.#closing = { sink: file.sink, done };
+  }
+
+  async #close({ path, muxer, sink, frames }: OpenFile): Promise<void> {
+    const { tail = [], patches } = muxer.finish?.() ?? {};
+    sink.write(tail);
+    this.#earlierBytes += sink.bytes;
+    this.#file = undefined;
+    await sink.close(patches);
+    // What ffmpeg made is not as long as what it was given.
+    const size = this.#plan.isStream ? undefined : await Deno.stat(path).catch(() => undefined);
+    this.#context.emit("file", { path, frames, bytes: size?.size ?? sink.bytes });
+  }
+}

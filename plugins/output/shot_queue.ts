@@ -1,0 +1,80 @@
+import { LIMITS } from "../../base/limits.ts";
+import { totalLength } from "../../media/bytes.ts";
+import type { Shot, Writer } from "./writer.ts";
+
+/** One more than the cores, so that the next picture is ready when a core comes free. */
+const MOST_ENCODING = Math.min(navigator.hardwareConcurrency, 8) + 1;
+
+/** Hands shots to a writer in the order that they were added, however their encoding overlaps. */
+export class ShotQueue {
+  readonly #writer: Writer;
+  readonly #onError: (error: unknown) => void;
+  #last: Promise<void> = Promise.resolve();
+  #length = 0;
+  #encoding = 0;
+  #encodedBytes = 0;
+  #room: PromiseWithResolvers<void> | undefined;
+  #failure: { readonly error: unknown } | undefined;
+
+  constructor(writer: Writer, onError: (error: unknown) => void) {
+    this.#writer = writer;
+    this.#onError = onError;
+  }
+
+  /** Gives a promise to wait for while the encoder or the writer is too far behind. */
+  add(encoding: Promise<Shot>): Promise<void> | undefined {
+    this.#length++;
+    this.#encoding++;
+    const encoded = encoding.then(
+      (shot) => this.#countEncoded(totalLength(shot.packet.parts)),
+      () => this.#countEncoded(0),
+    );
+    this.#last = this.#last.then(async () => {
+      const bytes = await encoded;
+      await this.#write(encoding);
+      this.#length--;
+      this.#encodedBytes -= bytes;
+      this.#offerRoom();
+    });
+    return this.#hasRoom() ? undefined : (this.#room ??= Promise.withResolvers()).promise;
+  }
+
+  /** Writes what waits and finishes the writer, after a failure too. Throws the first failure. */
+  async finish(): Promise<void> {
+    await this.#last;
+    await this.#writer.finish().catch((error) => this.#failure ??= { error });
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  #countEncoded(bytes: number): number {
+    this.#encoding--;
+    this.#encodedBytes += bytes;
+    this.#offerRoom();
+    return bytes;
+  }
+
+  async #write(encoding: Promise<Shot>): Promise<void> {
+    let shot: Shot | undefined;
+    try {
+      shot = await encoding;
+      if (this.#failure) shot.release();
+      else await this.#writer.write(shot);
+    } catch (error) {
+      shot?.release();
+      if (this.#failure) return;
+      this.#failure = { error };
+      this.#onError(error);
+    }
+  }
+
+  #hasRoom(): boolean {
+    const isFull = this.#encodedBytes + this.#writer.waiting > LIMITS.writeQueueBytes;
+    return this.#length === 0 || (this.#encoding < MOST_ENCODING && !isFull);
+  }
+
+  #offerRoom(): void {
+    if (!this.#room || !this.#hasRoom()) return;
+    this.#room.resolve();
+    this.#room = undefined;
+  }
+}
