@@ -167,9 +167,9 @@ function showHistogram({ bins }) {
     const end = isOpen ? "or more" : `to ${number(edge(index + 1))}`;
     return `${number(counts[index])} of ${number(edge(index))} ${end}`;
   };
-  const unit = isOpenEnded ? "ms; the last bar holds all longer" : "ms";
+  const unit = isOpenEnded ? "ms, last bar open-ended" : "ms";
   const bars = uPlot.paths.bars({ size: [0.85] });
-  addPlot(byId("histogram"), { name: "Intervals", unit, describe }, {
+  addPlot(byId("histogram"), { name: "Histogram of intervals", unit, describe }, {
     height: 230,
     cursor: { y: false, drag: { x: false }, points: { show: false } },
     scales: {

@@ -22,8 +22,9 @@ function clock(seconds, digits) {
   return `${Math.floor(minutes / 60)}:${String(minutes % 60).padStart(2, "0")}:${rest}`;
 }
 
-function milliseconds(micros) {
-  return `${number(micros / 1000, micros < 1000 ? 3 : micros < 100_000 ? 1 : 0)} ms`;
+function duration(micros) {
+  if (micros < 1000) return `${micros} µs`;
+  return micros < 1e6 ? `${number(micros / 1e3, 1)} ms` : `${number(micros / 1e6, 1)} s`;
 }
 
 function tile(name, value, remark, tone = "") {
@@ -38,7 +39,7 @@ function tile(name, value, remark, tone = "") {
 
 function spreadTile(name, spread) {
   if (!spread) return tile(name, "–", "not measurable");
-  return tile(name, milliseconds(spread.median), `99% within ${milliseconds(spread.p99)}`);
+  return tile(name, duration(spread.median), `99% ≤ ${duration(spread.p99)}`);
 }
 
 function countTile(name, count, total) {
