@@ -3,17 +3,16 @@
 import { hasTurbojpeg, type JpegSource, TurboCompressor } from "../../ffi/turbojpeg.ts";
 import type { Picture } from "../picture.ts";
 import { prepareDecoder, toGray, toRgb } from "../pixels/convert.ts";
-import type { PixelFormat } from "../pixels/formats.ts";
+import { pictureOf, type PixelFormat } from "../pixels/formats.ts";
 import { chromaOf, splitYuv, SUBSAMPLING } from "../pixels/planar.ts";
 import { convertibleFormat, woven } from "../pixels/planes.ts";
 import { matrixOf } from "../pixels/ycbcr.ts";
-import { loadEmbeddedJpeg } from "./jpeg_embedded.ts";
 import { Pool } from "./pool.ts";
 
 /** What one compression needs, kept from frame to frame. */
 interface Workspace {
   pixels: Uint8Array;
-  compressor?: TurboCompressor;
+  compressor?: Pick<TurboCompressor, "compress">;
 }
 
 // One more than the cores, so that the next picture is ready when a core comes free.
@@ -27,17 +26,31 @@ const workspaces = new Pool<Workspace>(navigator.hardwareConcurrency + 1, () => 
  */
 export async function encodeJpeg(picture: Picture, quality: number): Promise<Uint8Array> {
   const format = convertibleFormat(picture.format);
-  const embedded = hasTurbojpeg() ? undefined : await loadEmbeddedJpeg();
   await prepareDecoder(picture.format);
   return await workspaces.use(async (workspace) => {
     const size = picture.width * picture.height * 3;
     if (workspace.pixels.length < size) workspace.pixels = new Uint8Array(size);
     // A JPEG's own header, not the picture, says how large it is.
     const into = format.kind === "jpeg" ? undefined : workspace.pixels;
-    if (embedded) return embedded.encode(toRgb(picture, into), chromaFor(format), quality);
-    workspace.compressor ??= new TurboCompressor();
+    workspace.compressor ??= await newCompressor();
     return await workspace.compressor.compress(sourceOf(picture, format, into), quality);
   });
+}
+
+/**
+ * Starts the embedded encoder's workers, if they will be needed. A recording calls it before the
+ * camera starts, so that its first frames do not wait 200 ms for them.
+ */
+export async function prepareEncoder(): Promise<void> {
+  if (hasTurbojpeg()) return;
+  const dot = pictureOf({ format: "GREY", width: 1, height: 1, data: new Uint8Array(1) });
+  await Promise.all([encodeJpeg(dot, 90), encodeJpeg(dot, 90)]);
+}
+
+async function newCompressor() {
+  if (hasTurbojpeg()) return new TurboCompressor();
+  const { WasmCompressor } = await import("./jpeg_wasm.ts");
+  return new WasmCompressor();
 }
 
 /** YUV keeps its subsampling; other colour gets the 4:2:2 of a webcam's MJPEG. */
@@ -45,16 +58,18 @@ function chromaFor(format: PixelFormat): JpegSource["chroma"] {
   return format.kind === "grey" ? "mono" : format.kind === "yuv" ? chromaOf(format) : "422";
 }
 
-/** Planes where they need no more than a change of range, and RGB otherwise. */
+/** Planes where libturbojpeg can take them with no more than a change of range, and else RGB. */
 function sourceOf(picture: Picture, format: PixelFormat, into?: Uint8Array): JpegSource {
   const { width, height } = picture;
   const chroma = chromaFor(format);
-  if (chroma === "mono") return { ...toGray(picture, 1, into), isPlanar: true, chroma };
-  const { x, y } = SUBSAMPLING[chroma];
-  const isJpegsOwn = format.kind === "yuv" && matrixOf(picture.colour) === "601";
-  if (into && isJpegsOwn && width % x === 0 && height % y === 0) {
-    splitYuv(woven(picture), "full", into);
-    return { data: into, isPlanar: true, width, height, chroma };
+  if (into && hasTurbojpeg()) {
+    if (chroma === "mono") return { ...toGray(picture, 1, into), isPlanar: true, chroma };
+    const { x, y } = SUBSAMPLING[chroma];
+    const isJpegsOwn = format.kind === "yuv" && matrixOf(picture.colour) === "601";
+    if (isJpegsOwn && width % x === 0 && height % y === 0) {
+      splitYuv(woven(picture), "full", into);
+      return { data: into, isPlanar: true, width, height, chroma };
+    }
   }
   return { ...toRgb(picture, into), isPlanar: false, chroma };
 }

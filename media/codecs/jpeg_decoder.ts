@@ -10,11 +10,15 @@ import { findFormat, pictureOf } from "../pixels/formats.ts";
 import { fillShrunkGray, type Shrink } from "../pixels/gray.ts";
 import { outputBytes } from "../pixels/planes.ts";
 import { fillRgb } from "../pixels/rgb.ts";
-import { embeddedJpeg, loadEmbeddedJpeg } from "./jpeg_embedded.ts";
+
+let loading: Promise<(jpeg: Uint8Array) => Image> | undefined;
+let decodeEmbedded: Awaited<typeof loading>;
 
 /** Loads what it takes to convert pictures of this format synchronously. */
 export async function prepareDecoder(format: string): Promise<void> {
-  if (findFormat(format)?.kind === "jpeg" && !hasTurbojpeg()) await loadEmbeddedJpeg();
+  if (findFormat(format)?.kind !== "jpeg" || hasTurbojpeg()) return;
+  loading ??= import("./jpeg_wasm.ts").then(({ loadWasmDecoder }) => loadWasmDecoder());
+  decodeEmbedded = await loading;
 }
 
 /** Decodes the picture in `bytes`, at the size that its own header gives. Only grey shrinks. */
@@ -37,7 +41,8 @@ export function decodeJpeg(
   try {
     if (hasTurbojpeg()) decompress(jpeg, data, width, height, components);
     else {
-      const whole = pictureOf(embeddedJpeg().decode(jpeg));
+      if (!decodeEmbedded) throw new Error("prepareDecoder() has not been awaited");
+      const whole = pictureOf(decodeEmbedded(jpeg));
       if (format === "GREY") fillShrunkGray(whole, data, shrink);
       else fillRgb(whole, data, 8);
     }
