@@ -1,4 +1,5 @@
-import Papa from "papaparse";
+// The main build asks for `node:stream`, which a bundle would then load for every command.
+import Papa from "papaparse/papaparse.min.js";
 import { listed } from "../../base/values.ts";
 import { FRAME_COLUMNS } from "../../plugins/log/csv_rows.ts";
 import { groupMarkIn, noteNumber, wholeNumber } from "./csv_numbers.ts";
@@ -39,6 +40,16 @@ function split(text: string, delimiter: string, last: boolean): { rows: Row[]; e
 
 function normalised(name: string): string {
   return name.trim().toLowerCase().replace(/[ -]/g, "_");
+}
+
+/** The value of a column that holds one of a few words, to which later releases may add. */
+function keyword(column: Column, cell: string): string {
+  const word = cell.trim().toLowerCase();
+  if (/^[a-z-]+$/.test(word)) return word;
+  throw new LineError(
+    `${column} is ${JSON.stringify(cell.slice(0, 40))}, which v4cap never writes. ` +
+      "Use the log as v4cap wrote it",
+  );
 }
 
 /** The header of a CSV log, if this line is one. */
@@ -115,15 +126,12 @@ export class CsvParser implements Parser {
   #frameOf(row: Row): LoggedFrame {
     const places = this.#places;
     const text = (column: Column) => row[places[column]] ?? "";
-    const word = (column: Column) => text(column).trim().toLowerCase();
+    const word = (column: Column) => keyword(column, text(column));
     const groupMark = groupMarkIn(text("dequeued_us"));
     const whole = (column: Column) => wholeNumber(column, text(column), groupMark);
 
     const status = word("status") as LoggedFrame["status"];
     const timing = word("timing") as LoggedFrame["timing"];
-    if (!/^[a-z-]+$/.test(status) || !/^[a-z-]+$/.test(timing)) {
-      throw new LineError("status or timing is not in its column. Use the log as v4cap wrote it");
-    }
     const notes: Record<string, number> = Object.create(null);
     for (const { name, place } of this.#notes) {
       const value = noteNumber(row[place] ?? "", groupMark);

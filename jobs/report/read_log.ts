@@ -1,7 +1,7 @@
 import { LIMITS } from "../../base/limits.ts";
 import { CsvParser, headerIn } from "./csv_parser.ts";
 import { beginsJsonl, JsonlParser } from "./jsonl_parser.ts";
-import { LineError, type Parser, type RecordHandler, unreadable } from "./records.ts";
+import { LineError, type Parser, type RecordHandler, strayLine, unreadable } from "./records.ts";
 import { textOf } from "./text.ts";
 
 /** Lines of titles and remarks that may stand above a log. */
@@ -42,6 +42,7 @@ class AnyFormat {
       this.#linesAbove++;
       const header = headerIn(line);
       if (header) this.#parser = new CsvParser(this.#handler, this.#linesAbove, header);
+      else if (line.startsWith("{")) this.#handler.warn(strayLine(this.#linesAbove));
       text = text.slice(end + 1);
     }
     return this.#parser.read(text);

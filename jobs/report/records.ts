@@ -39,6 +39,10 @@ export function unreadable(log: string, reason: string): V4capError {
 
 export const CUT_OFF = "The last line is cut off, and was left out.";
 
+export function strayLine(line: number): string {
+  return `Line ${line} holds no record, and was left out.`;
+}
+
 /** Counts the lines that hold no record, for one warning at the end. */
 export class StrayLines {
   #count = 0;
@@ -49,7 +53,7 @@ export class StrayLines {
   }
 
   report(handler: RecordHandler): void {
-    if (this.#count === 1) handler.warn(`Line ${this.#first} holds no record, and was left out.`);
+    if (this.#count === 1) handler.warn(strayLine(this.#first));
     if (this.#count > 1) {
       handler.warn(
         `${this.#count} lines hold no record, and were left out. The first is line ${this.#first}.`,

@@ -108,6 +108,7 @@ Deno.test("what was left out or is missing is a warning", async () => {
   const { figures, warnings } = await read(lines.with(5, "{oops").join("\n"));
   assert.equal(figures.frames, 98);
   assert.match(warnings.join(), /Line 6 holds no record.*index skips 1/);
+  assert.match((await read(lines.with(0, "{oops").join("\n"))).warnings[0], /Line 1 holds no/);
   assert.deepEqual(await read(lines.toSpliced(3, 0, '{"type":"later"}').join("\n")), CLEAN);
   assert.match((await read(`${CSV}Total,,,,,,,,,35000000,3\n`)).warnings[0], /Line 102 holds no/);
 });
@@ -121,6 +122,7 @@ const REFUSED = [
   [JSONL + JSONL, /two logs were joined/],
   [table([HEADER, ...ROWS].map((row) => row.toSpliced(10, 1))), /lacks dropped/],
   [table([HEADER, ROWS[0].with(2, "soon")]), /line 2: time_us is "soon"/],
+  [table([HEADER, ROWS[0].with(11, "")]), /line 2: status is ""/],
   [table([HEADER, ...ROWS].map((row) => row.slice(0, 16))).replace(",ok,", ',"ok,'), /quote opens/],
   [JSONL.replace('"version":1', '"version":2'), /version 2, newer.*Update v4cap/],
   [JSONL.replace('"dropped":3', '"dropped":-3'), /line 42: dropped is -3/],
