@@ -1,0 +1,161 @@
+import assert from "node:assert/strict";
+import exec from "../../plugins/exec.ts";
+import motion from "../../plugins/motion.ts";
+import stamp from "../../plugins/stamp.ts";
+import stats from "../../plugins/stats.ts";
+import { testInFolder } from "../support/cli.ts";
+import { frameOf, paint, started, writeFiles } from "./support.ts";
+
+const room = (x, y) => 40 + x + 50 * ((x >> 4) + (y >> 4) & 1);
+const withBox = (left) => (x, y) => x >= left && x < left + 20 && y > 40 && y < 60 ? 0 : room(x, y);
+const range = (from, to) => Array.from({ length: to - from + 1 }, (_, index) => from + index);
+
+let seed = 1;
+const random = () => (seed = seed * 48271 % 2147483647) / 2147483647;
+/** Bell-shaped, with a standard deviation of 8 levels. */
+const noise = () => (random() + random() + random() - 1.5) * 16;
+
+/** Runs `motion` over noisy scenes, and tells which frames it passed on. */
+function watchScenes(options, count, sceneAt) {
+  const plugin = motion(options);
+  const heard = started(plugin);
+  const passed = range(0, count - 1).flatMap((index) => {
+    const scene = sceneAt(index);
+    const frame = frameOf(paint(160, 120, (x, y) => scene(x, y) + noise()), index);
+    const result = plugin.frame(frame) ?? [frame];
+    assert.equal(typeof frame.notes.motion, "number");
+    return result === "skip" ? [] : result.map(({ index }) => index);
+  });
+  plugin.flush();
+  return { passed, ...heard };
+}
+
+Deno.test("motion passes the movement with its pre-roll and post-roll, once each", () => {
+  const moves = [10, 11, 12, 18, 39];
+  const { passed, events } = watchScenes(
+    { pre: "300ms", post: "200ms" },
+    40,
+    (index) => withBox(20 * moves.filter((at) => at <= index).length),
+  );
+  assert.deepEqual(passed, [...range(7, 20), ...range(36, 39)]);
+  assert.deepEqual(events, Array(3).fill(["motion-start", "motion-end"]).flat());
+});
+
+Deno.test("noise and changes of exposure are not motion", () => {
+  const exposures = [[1, 0], [1.3, 0], [1.8, 0], [1.1, 0], [0.5, 0], [1, 0], [1, 40], [1, -45]];
+  const { passed } = watchScenes({}, 4 * exposures.length, (index) => {
+    const [gain, offset] = exposures[index >> 2];
+    return (x, y) => room(x, y) * gain + offset;
+  });
+  assert.deepEqual(passed, []);
+});
+
+Deno.test("motion is seen while the exposure changes, and when it is slow", () => {
+  const options = { pre: "0", post: "0" };
+  const brighter = (index) => (x, y) => withBox(index * 60)(x, y) * (1 + index * 0.3);
+  assert.deepEqual(watchScenes(options, 2, brighter).passed, [1]);
+  const fading = (index) => (x, y) => room(x, y) - (x < 30 && y < 30 ? 3 * index : 0);
+  assert.notDeepEqual(watchScenes(options, 10, fading).passed, []);
+});
+
+Deno.test("the pre-roll stays within its memory, and says so", () => {
+  const options = { pre: "1h", memory: "1" };
+  const { passed, warnings } = watchScenes(options, 71, (index) => withBox(index < 70 ? 0 : 60));
+  assert.deepEqual(passed, range(70 - Math.floor(2 ** 20 / (160 * 120)), 70));
+  assert.match(warnings[0], /1 MiB/);
+});
+
+Deno.test("stats measures brightness, clipping and sharpness", () => {
+  function measure(level) {
+    const frame = frameOf(paint(40, 10, level));
+    stats({}).frame(frame);
+    return frame.notes;
+  }
+  const { sharpness, ...exposure } = measure((x) => x < 10 ? 0 : x < 20 ? 100 : 255);
+  assert.deepEqual(exposure, { brightness: 152.5, clipped_black: 25, clipped_white: 50 });
+  assert.ok(sharpness > 0);
+  assert.equal(measure((x) => 5 * x).sharpness, 0);
+  assert.equal(measure((x) => x % 2 ? 110 : 100).sharpness, 400);
+});
+
+function stamped(options, width, height) {
+  const frame = frameOf(paint(width, height, () => 128), 12);
+  frame.note({ speed: 88 });
+  return stamp(options).frame(frame).data;
+}
+
+Deno.test("stamp draws white on black in its corner, and nowhere else", () => {
+  const data = stamped({ text: "T1", position: "top-right" }, 17, 13);
+  const marks = [...data].map((level) => ({ 0: ".", 128: " ", 255: "#" }[level])).join("");
+  assert.deepEqual(marks.match(/.{17}/g), [
+    "  ...............",
+    "  ...............",
+    "  ..#####...#....",
+    "  ....#....##....",
+    "  ....#...#.#....",
+    "  ....#.....#....",
+    "  ....#.....#....",
+    "  ....#.....#....",
+    "  ....#...#####..",
+    "  ...............",
+    "  ...............",
+    "  ...............",
+    "                 ",
+  ]);
+});
+
+Deno.test("stamp fills in its placeholders", () => {
+  assert.deepEqual(
+    stamped({ text: "{utc} {index} {elapsed} {speed} é" }, 320, 40),
+    stamped({ text: "2040-02-29T23:59:58.123456Z 12 1.200 88 e" }, 320, 40),
+  );
+});
+
+Deno.test("stamp has a glyph of its own for each character, and fits any picture", () => {
+  const glyphs = range(33, 127).map((code) => stamped({ text: String.fromCharCode(code) }, 9, 12));
+  assert.equal(new Set(glyphs.map(String)).size, glyphs.length);
+  for (const [width, height] of [[1, 1], [7, 300], [300, 5], [33, 33]]) {
+    const data = stamped({ scale: "3" }, width, height);
+    assert.equal(data.length, width * height);
+    assert.ok(data.includes(0));
+  }
+});
+
+async function execute(options, paths) {
+  const plugin = exec(options);
+  const { warnings } = started(plugin);
+  plugin.event({ event: "other", path: "not a finished file" });
+  for (const path of paths) assert.equal(plugin.event({ event: "file", path }), undefined);
+  await plugin.stop();
+  return warnings;
+}
+
+testInFolder("exec hands each name over as one argument that is no option", async (folder) => {
+  writeFiles(folder, { "note it.sh": `printf '[%s]' "$@" >> ${folder}/out` });
+  const command = `sh "${folder}/note it.sh"`;
+  await execute({ command }, ["a b.jpg", "-v", "-", "$HOME; $& *"]);
+  await execute({ command: `${command} '' {file}.bak end` }, ["x"]);
+  assert.equal(
+    Deno.readTextFileSync(`${folder}/out`),
+    "[a b.jpg][./-v][$HOME; $& *][][x.bak][end]",
+  );
+});
+
+testInFolder("exec runs `jobs` commands at once, and no more", async (folder) => {
+  // No command can end before two have started.
+  const script = `cd ${folder}; echo + >> out
+    until [ $(grep -c + out) -ge 2 ]; do sleep 0.01; done; echo - >> out`;
+  await execute({ command: `sh -c '${script}'`, jobs: "2" }, [..."abcde"]);
+  let running = 0;
+  const counts = Deno.readTextFileSync(`${folder}/out`).match(/[+-]/g)
+    .map((mark) => mark === "+" ? ++running : --running);
+  assert.deepEqual([counts.length, Math.max(...counts)], [10, 2]);
+});
+
+Deno.test("a command that fails or is missing is a warning", async () => {
+  assert.deepEqual(await execute({ command: "false" }, ["a", "b"]), [
+    "Command false failed on a: exit status 1",
+    "Command false failed on b: exit status 1",
+  ]);
+  assert.match((await execute({ command: "/no/such/program" }, ["a"]))[0], /\/no\/such\/program/);
+});
