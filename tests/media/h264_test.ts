@@ -1,0 +1,58 @@
+import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import { annexB, scanH264, splitH264 } from "../../media/h264.ts";
+import { concat, h264Samples } from "../support/media.ts";
+
+const SEEDED = { seed: 2, numRuns: 2000 };
+const { headers, pictures } = await h264Samples({ frames: 10 });
+
+Deno.test("H.264 headers alone are no picture, and come back as they were", () => {
+  const { sps, pps, ...rest } = scanH264(headers);
+  assert.deepEqual(rest, { keyframe: false, hasPicture: false });
+  assert.deepEqual(annexB([...sps, ...pps]), headers);
+});
+
+Deno.test("IDR pictures and recovery points are keyframes", () => {
+  assert.deepEqual(
+    pictures.map((picture) => scanH264(picture).keyframe),
+    pictures.map((_, n) => n % 5 === 0),
+  );
+  assert.ok(scanH264(concat([0, 0, 1, 6, 6, 1, 0xc4, 0x80], pictures[1])).keyframe);
+});
+
+Deno.test("a buffer with no start code, or nothing after one, is corrupt", () => {
+  for (const bytes of [[], [0, 0, 0, 0], [9, 8, 7, 6], [0, 0, 1], [0, 0, 1, 0x65]]) {
+    assert.equal(scanH264(Uint8Array.from(bytes)), undefined);
+  }
+});
+
+Deno.test("units are split at short and long start codes, and lose their padding", () => {
+  const unit = fc.array(fc.constantFrom([1], [2], [0, 1], [0, 0, 3], [0xff]), { minLength: 1 })
+    .map((pieces) => concat(...pieces));
+  fc.assert(
+    fc.property(fc.array(fc.tuple(unit, fc.nat(4))), (units) => {
+      const bytes = concat(
+        ...units.flatMap(([nal, zeros]) => [[0, 0, 1], nal, Array(zeros).fill(0)]),
+      );
+      assert.deepEqual(splitH264(bytes), units.map(([nal]) => nal));
+    }),
+    SEEDED,
+  );
+});
+
+Deno.test("cut or mutated H.264 gives headers of the right types, or is corrupt", () => {
+  const whole = concat(headers, pictures[0].subarray(0, 40));
+  const edit = fc.tuple(fc.nat(whole.length - 1), fc.oneof(fc.nat(1), fc.nat(255)));
+  fc.assert(
+    fc.property(fc.array(edit), fc.nat(whole.length), (edits, length) => {
+      const bytes = whole.slice();
+      for (const [at, byte] of edits) bytes[at] = byte;
+      const found = scanH264(bytes.subarray(0, length));
+      if (!found) return;
+      assert.ok(found.sps.every((unit) => (unit[0] & 31) === 7 && unit.length > 4));
+      assert.ok(found.pps.every((unit) => (unit[0] & 31) === 8));
+      assert.ok(found.hasPicture || !found.keyframe);
+    }),
+    SEEDED,
+  );
+});
