@@ -3,7 +3,7 @@
 import { colourCodes } from "../../media/containers/colour_codes.ts";
 import type { Track } from "../../media/containers/track.ts";
 import { keepSynced } from "./disk_sync.ts";
-import { findFfmpeg, startFfmpeg } from "./ffmpeg_program.ts";
+import { type Ffmpeg, findFfmpeg, startFfmpeg } from "./ffmpeg_program.ts";
 import type { Plan } from "./plan.ts";
 import { openSink, Sink, type SinkOptions } from "./sink.ts";
 import { cannotWrite } from "./write_errors.ts";
@@ -103,7 +103,7 @@ async function convertToStream(path: string, args: string[], options: SinkOption
 
 function feed(
   path: string,
-  ffmpeg: ReturnType<typeof startFfmpeg>,
+  ffmpeg: Ffmpeg,
   options: SinkOptions,
   afterWrite: () => void,
   afterEnd: () => Promise<void>,

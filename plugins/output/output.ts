@@ -37,7 +37,7 @@ export async function createOutput(
 
     async start(stream, context) {
       if (stream.width === 0 && plan.type !== "raw") {
-        if (name !== undefined || options.as !== undefined) {
+        if (!plan.isDefaultType) {
           throw new V4capError(
             "unsupported",
             `Cannot write .${plan.type}: ${stream.device} gives data and no pictures. Write .raw`,

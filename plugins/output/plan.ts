@@ -35,6 +35,7 @@ export interface Plan {
   /** A path, a pattern, or `-`. */
   readonly name: string;
   readonly type: FileType;
+  readonly isDefaultType: boolean;
   /** Whether each frame is a picture of its own. */
   readonly isStills: boolean;
   /** Whether the output is a pipe or a device, so that there can be no second file. */
@@ -59,12 +60,14 @@ export async function planOutput(given: string | undefined, options: OutputOptio
     throw invalidValue("the output", given, "a file name, or - for stdout");
   }
   const isStream = given !== undefined && !isPattern(given) && isStreamKind(given);
-  const type = chooseType(given, isStream, options);
+  const askedType = typeAskedFor(given, isStream, options);
+  const type = askedType ?? (options.job === "snap" ? "jpg" : "mkv");
   const name = given ?? `v4cap-{time}.${type}`;
   const { job, codec = "auto", quality, segment, overwrite = false, signal } = options;
   const plan: Plan = {
     name,
     type,
+    isDefaultType: askedType === undefined,
     isStream,
     isStills: type === "raw"
       ? job === "snap" || (hasCounter(name) && segment === undefined)
@@ -86,11 +89,14 @@ function isStreamKind(path: string): boolean {
   return ["stream", "fifo"].includes(kindOf(path));
 }
 
-function chooseType(name: string | undefined, isStream: boolean, options: OutputOptions): FileType {
-  const { job, as } = options;
+function typeAskedFor(
+  name: string | undefined,
+  isStream: boolean,
+  { job, as }: OutputOptions,
+): FileType | undefined {
   if (as !== undefined) return parseFileType(job, String(as), `--as ${as}`);
   const extension = name && extensionOf(name);
-  if (name === undefined || (isStream && !extension)) return job === "snap" ? "jpg" : "mkv";
+  if (name === undefined || (isStream && !extension)) return undefined;
   return parseFileType(job, extension, name);
 }
 

@@ -56,7 +56,7 @@ export class Recording implements Writer {
     if (this.#file && this.#isOver(this.#file, shot)) await this.#beginClosing(this.#file);
     const file = this.#file ??= await this.#open(shot);
     file.frames++;
-    // Only a muxer's last record may be the borrowed one, so that one carries the release.
+    // The packet's memory is in use until its last record is written.
     let last: readonly Uint8Array[] | undefined;
     for (const record of file.muxer.add(packet, { timeUs: timeUs - file.startUs, followsGap })) {
       if (last) await file.sink.write(last);
