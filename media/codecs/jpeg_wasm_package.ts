@@ -16,10 +16,7 @@ return libjpegturbowasm;
 /** The WebAssembly binary. A bundle holds it; without Deno's `raw-imports` it is read from disk. */
 export async function loadBinary(): Promise<Uint8Array> {
   try {
-    const binary = await import("npm:@cornerstonejs/codec-libjpeg-turbo-8bit@1.2.8/wasm", {
-      with: { type: "bytes" },
-    });
-    return binary.default;
+    return (await import("./jpeg_wasm_bytes.ts")).WASM_BYTES;
   } catch {
     const url = import.meta.resolve("npm:@cornerstonejs/codec-libjpeg-turbo-8bit@1.2.8/wasm");
     return await Deno.readFile(new URL(url));

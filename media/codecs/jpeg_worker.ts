@@ -42,15 +42,19 @@ export interface Request {
 }
 
 /** Answers requests. It reaches the worker as text, so it can use nothing from outside itself. */
-export async function serveEncoder(
+export function serveEncoder(
   createModule: (options: object) => Promise<WasmModule>,
   { parentPort, workerData }: typeof WorkerThreads,
-): Promise<void> {
-  const wasmBinary = new Uint8Array(workerData);
-  const module = await createModule({ wasmBinary, print() {}, printErr() {} });
-  const encoder = new module.JPEGEncoder();
-  encoder.setProgressive(0);
-  parentPort!.on("message", ({ rgb, width, height, sampling, quality }: Request) => {
+): void {
+  const starting = createModule({
+    wasmBinary: new Uint8Array(workerData),
+    print() {},
+    printErr() {},
+  })
+    .then((module) => new module.JPEGEncoder());
+  // Listens at once: a request that arrived while the codec compiled would be lost.
+  parentPort!.on("message", async ({ rgb, width, height, sampling, quality }: Request) => {
+    const encoder = await starting;
     // The encoder gives its output as much room as its input has, and overruns it when a tiny or
     // noisy picture grows. Claiming wider pixels makes room for TurboJPEG's worst case.
     const worstSize = (width + 15) * (height + 15) * (sampling === 0 ? 6 : 4) + 2048;
@@ -63,6 +67,7 @@ export async function serveEncoder(
     try {
       const input = encoder.getDecodedBuffer({ width, height, ...claim, isSigned: false });
       input.set(new Uint8Array(rgb));
+      encoder.setProgressive(0);
       encoder.setQuality(quality);
       encoder.setSubSampling(sampling);
       encoder.encode();

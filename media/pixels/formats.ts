@@ -158,7 +158,7 @@ const BY_FOURCC = new Map(FORMATS.map((format) => [format.fourcc, format]));
 
 /** The format with this fourcc or usual name, in any case. Exact case wins: pGAA is not pgAA. */
 export function findFormat(fourccOrName: string): PixelFormat | undefined {
-  const name = fourccOrName.trim();
+  const name = fourccOrName.replaceAll(" ", "");
   const folded = name.toLowerCase();
   return BY_FOURCC.get(name) ??
     FORMATS.find(({ fourcc, names }) => fourcc.toLowerCase() === folded || names.includes(folded));
