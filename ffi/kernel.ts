@@ -1,0 +1,65 @@
+import { EFD, ERRNO, F, MFD, POLL } from "./abi.ts";
+import { errno, libc } from "./libc.ts";
+import { Mapping } from "./mapping.ts";
+import { type Poller, type System, SystemError } from "./system.ts";
+
+const cString = (text: string): Uint8Array => new TextEncoder().encode(`${text}\0`);
+
+/** Repeats a call that a signal interrupted, and turns its failure into a negative errno. */
+function retried(call: () => number | bigint): number {
+  for (;;) {
+    const result = Number(call());
+    if (result >= 0) return result;
+    if (errno() !== ERRNO.EINTR) return -errno();
+  }
+}
+
+function checked(name: string, call: () => number): number {
+  const result = retried(call);
+  if (result < 0) throw new SystemError(name, -result);
+  return result;
+}
+
+/** Polls on another thread, beside an eventfd through which the wait can be cut short. */
+function poller(fd: number): Poller {
+  const waker = checked("eventfd", () => libc().eventfd(0, EFD.CLOEXEC | EFD.NONBLOCK));
+  // Two of `struct pollfd { int fd; short events; short revents; }`.
+  const descriptors = new Int32Array([fd, 0, waker, POLL.IN]);
+  const masks = new Uint16Array(descriptors.buffer);
+  return {
+    async wait(events, timeoutMs) {
+      masks[2] = events;
+      // The errno is another thread's. EINTR is the likely one, and reads as an early timeout.
+      if (await libc().poll(descriptors, 2n, Math.min(timeoutMs, 2 ** 30)) <= 0) return 0;
+      if (masks[7]) libc().read(waker, new Uint8Array(8), 8n);
+      return masks[3]!;
+    },
+    wake: () => void libc().write(waker, new BigUint64Array([1n]), 8n),
+    close: () => void libc().close(waker),
+  };
+}
+
+/** The real system calls. */
+export const kernel: System = {
+  open: (path, flags) => retried(() => libc().open(cString(path), flags)),
+  close: (fd) => void libc().close(fd),
+  ioctl: (fd, request, argument) => retried(() => libc().ioctl(fd, request, argument)),
+  read: (fd, into) => retried(() => libc().read(fd, into, BigInt(into.length))),
+  write: (fd, bytes) => retried(() => libc().write(fd, bytes, BigInt(bytes.length))),
+  poller,
+  map: (fd, length, offset) => new Mapping(length, fd, offset),
+  allocate: (length) => new Mapping(length),
+  sealedMemoryFile(length) {
+    const flags = MFD.CLOEXEC | MFD.ALLOW_SEALING;
+    const fd = checked("memfd_create", () => libc().memfd_create(cString("v4cap"), flags));
+    try {
+      checked("ftruncate", () => libc().ftruncate(fd, BigInt(length)));
+      checked("fcntl", () => libc().fcntl(fd, F.ADD_SEALS, F.SEAL_SHRINK));
+      return fd;
+    } catch (error) {
+      libc().close(fd);
+      throw error;
+    }
+  },
+  addressOf: (bytes) => Deno.UnsafePointer.value(Deno.UnsafePointer.of(bytes)),
+};

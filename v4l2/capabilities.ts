@@ -1,0 +1,93 @@
+import { BUF_TYPE, CAP, v4l2_capability } from "./abi.ts";
+import type { Handle } from "./handle.ts";
+import { Struct } from "./struct.ts";
+
+/** What a device node is for. */
+export type Role =
+  | "camera"
+  | "output"
+  | "codec"
+  | "metadata"
+  | "vbi"
+  | "sdr"
+  | "touch"
+  | "other";
+
+export interface Capabilities {
+  readonly driver: string;
+  readonly card: string;
+  readonly bus: string;
+  readonly version: string;
+  /** The `CAP` bits of this node, not of the whole device. */
+  readonly bits: number;
+  readonly role: Role;
+}
+
+const M2M = CAP.VIDEO_M2M | CAP.VIDEO_M2M_MPLANE;
+const CAPTURE = CAP.VIDEO_CAPTURE | CAP.VIDEO_CAPTURE_MPLANE;
+const OUTPUT = CAP.VIDEO_OUTPUT | CAP.VIDEO_OUTPUT_MPLANE;
+
+/** The first that matches wins: touch nodes and some codecs claim video capture as well. */
+const ROLES: readonly (readonly [number, Role])[] = [
+  [M2M, "codec"],
+  [CAP.TOUCH, "touch"],
+  [CAPTURE, "camera"],
+  [OUTPUT, "output"],
+  [CAP.META_CAPTURE, "metadata"],
+  [CAP.VBI_CAPTURE | CAP.SLICED_VBI_CAPTURE, "vbi"],
+  [CAP.SDR_CAPTURE, "sdr"],
+];
+
+type TypeTable = readonly (readonly [number, number])[];
+
+const CAPTURE_TYPES: TypeTable = [
+  [CAP.VIDEO_CAPTURE_MPLANE | CAP.VIDEO_M2M_MPLANE, BUF_TYPE.VIDEO_CAPTURE_MPLANE],
+  [CAP.VIDEO_CAPTURE | CAP.VIDEO_M2M, BUF_TYPE.VIDEO_CAPTURE],
+  [CAP.META_CAPTURE, BUF_TYPE.META_CAPTURE],
+  [CAP.VBI_CAPTURE, BUF_TYPE.VBI_CAPTURE],
+  [CAP.SLICED_VBI_CAPTURE, BUF_TYPE.SLICED_VBI_CAPTURE],
+  [CAP.SDR_CAPTURE, BUF_TYPE.SDR_CAPTURE],
+];
+
+const OUTPUT_TYPES: TypeTable = [
+  [CAP.VIDEO_OUTPUT_MPLANE | CAP.VIDEO_M2M_MPLANE, BUF_TYPE.VIDEO_OUTPUT_MPLANE],
+  [CAP.VIDEO_OUTPUT | CAP.VIDEO_M2M, BUF_TYPE.VIDEO_OUTPUT],
+];
+
+/** `ENOTTY` means that the file is no V4L2 device. */
+export function queryCapabilities(handle: Handle): Capabilities {
+  const answer = handle.call("VIDIOC_QUERYCAP", new Struct(v4l2_capability));
+  const whole = answer.get("capabilities");
+  const bits = whole & CAP.DEVICE_CAPS ? answer.get("device_caps") : whole;
+  const version = answer.get("version");
+  return {
+    driver: answer.text("driver"),
+    card: answer.text("card"),
+    bus: answer.text("bus_info"),
+    version: [version >>> 16, version >>> 8 & 255, version & 255].join("."),
+    bits,
+    role: ROLES.find(([mask]) => bits & mask)?.[1] ?? "other",
+  };
+}
+
+/** The buffer types that a node can deliver, the usual one first. */
+export function captureTypes({ bits }: Capabilities): number[] {
+  return CAPTURE_TYPES.filter(([mask]) => bits & mask).map(([, type]) => type);
+}
+
+/** The buffer type in which a node takes pictures, if it does. */
+export function outputType({ bits }: Capabilities): number | undefined {
+  return OUTPUT_TYPES.find(([mask]) => bits & mask)?.[1];
+}
+
+export function isMultiPlanar(type: number): boolean {
+  return type === BUF_TYPE.VIDEO_CAPTURE_MPLANE || type === BUF_TYPE.VIDEO_OUTPUT_MPLANE;
+}
+
+export function isOutput(type: number): boolean {
+  return type === BUF_TYPE.VIDEO_OUTPUT || type === BUF_TYPE.VIDEO_OUTPUT_MPLANE;
+}
+
+export function isVideo(type: number): boolean {
+  return isMultiPlanar(type) || type === BUF_TYPE.VIDEO_CAPTURE || type === BUF_TYPE.VIDEO_OUTPUT;
+}

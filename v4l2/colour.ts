@@ -1,0 +1,70 @@
+import type { Colour } from "../media/picture.ts";
+import { findFormat } from "../media/pixels/formats.ts";
+import { COLORSPACE, HSV_ENC, QUANTIZATION, XFER_FUNC, YCBCR_ENC } from "./abi.ts";
+import { kebab, nameOf } from "./struct.ts";
+
+/** The colour fields of a format, where 0 stands for a default. */
+export interface ColourCodes {
+  readonly colorspace: number;
+  readonly ycbcr_enc: number;
+  readonly quantization: number;
+  readonly xfer_func: number;
+}
+
+// These two follow the V4L2_MAP_*_DEFAULT macros of <linux/videodev2.h>.
+const DEFAULT_ENCODING: Partial<Record<Colour["space"], Colour["encoding"]>> = {
+  "rec709": "709",
+  "dci-p3": "709",
+  "bt2020": "bt2020",
+  "smpte240m": "smpte240m",
+};
+
+const DEFAULT_TRANSFER: Partial<Record<Colour["space"], Colour["transfer"]>> = {
+  "srgb": "srgb",
+  "jpeg": "srgb",
+  "oprgb": "oprgb",
+  "smpte240m": "smpte240m",
+  "dci-p3": "dci-p3",
+  "raw": "none",
+};
+
+type Group = Readonly<Record<string, number>>;
+
+// The names in `Colour` are those of the kernel's constants.
+function named<Name extends string>(group: Group, code: number): Name | undefined {
+  const name = nameOf(group, code);
+  return name === undefined ? undefined : kebab(name) as Name;
+}
+
+function coded(group: Group, name: string): number {
+  return group[name.toUpperCase().replaceAll("-", "_")] ?? 0;
+}
+
+/** What a driver states, with the kernel's defaults where it states nothing. */
+export function colourOf(format: string, codes: ColourCodes): Colour {
+  const kind = findFormat(format)?.kind;
+  const space = named<Colour["space"]>(COLORSPACE, codes.colorspace) ?? "srgb";
+  const hue = codes.ycbcr_enc === HSV_ENC["256"] ? "hsv256" : "hsv180";
+  const matrix = named<Colour["encoding"]>(YCBCR_ENC, codes.ycbcr_enc) ?? DEFAULT_ENCODING[space];
+  const isFullByDefault = space === "jpeg" || (kind === "grey" && space === "raw") ||
+    kind === "rgb" || kind === "bayer" || kind === "hsv" || kind === "jpeg";
+  const isFull = codes.quantization
+    ? codes.quantization === QUANTIZATION.FULL_RANGE
+    : isFullByDefault;
+  return {
+    encoding: kind === "hsv" ? hue : matrix ?? "601",
+    range: isFull ? "full" : "limited",
+    space,
+    transfer: named(XFER_FUNC, codes.xfer_func) ?? DEFAULT_TRANSFER[space] ?? "709",
+  };
+}
+
+/** The reverse, to tell an output what it is given. */
+export function colourCodes({ encoding, range, space, transfer }: Colour): ColourCodes {
+  return {
+    colorspace: coded(COLORSPACE, space),
+    ycbcr_enc: encoding === "hsv256" ? HSV_ENC["256"] : coded(YCBCR_ENC, encoding),
+    quantization: range === "full" ? QUANTIZATION.FULL_RANGE : QUANTIZATION.LIM_RANGE,
+    xfer_func: coded(XFER_FUNC, transfer),
+  };
+}

@@ -1,0 +1,121 @@
+// Reading and writing a control's value.
+
+import { ERRNO } from "../ffi/abi.ts";
+import { SystemError } from "../ffi/system.ts";
+import { CTRL_FLAG, CTRL_TYPE, v4l2_control, v4l2_ext_control, v4l2_ext_controls } from "./abi.ts";
+import type { ControlDescription } from "./controls.ts";
+import type { Handle } from "./handle.ts";
+import { Struct } from "./struct.ts";
+
+/** A control's value as the driver has it: a number, text, or the elements of an array. */
+export type RawValue = bigint | string | readonly bigint[];
+
+const LARGEST_PAYLOAD = 2 ** 24;
+
+/** Compound types that v4cap does not know are taken as bytes. */
+const ELEMENTS = new Map<
+  number,
+  { new (buffer: ArrayBuffer): ArrayBufferView & ArrayLike<number | bigint> }
+>([
+  [CTRL_TYPE.INTEGER, Int32Array],
+  [CTRL_TYPE.BOOLEAN, Int32Array],
+  [CTRL_TYPE.INTEGER64, BigInt64Array],
+  [CTRL_TYPE.U16, Uint16Array],
+  [CTRL_TYPE.U32, Uint32Array],
+  [CTRL_TYPE.AREA, Uint32Array],
+]);
+
+function elementBytes({ type, elementSize }: ControlDescription): number {
+  if (type === CTRL_TYPE.AREA) return 4;
+  return ELEMENTS.has(type) ? elementSize : 1;
+}
+
+function payloadBytes({ dimensions, elementSize }: ControlDescription): number {
+  return Math.min(dimensions.reduce((total, size) => total * size, elementSize), LARGEST_PAYLOAD);
+}
+
+/** How many numbers the value of an array or compound control has. */
+export function elementCount(control: ControlDescription): number {
+  return payloadBytes(control) / elementBytes(control);
+}
+
+export function hasPayload({ flags }: ControlDescription): boolean {
+  return (flags & CTRL_FLAG.HAS_PAYLOAD) !== 0;
+}
+
+function exchange(
+  handle: Handle,
+  direction: "G" | "S",
+  control: ControlDescription,
+  item: Struct<typeof v4l2_ext_control>,
+): void {
+  // Kernels before 4.4 want the control's class here; later ones accept it too.
+  const which = control.id & 0x0fff0000;
+  const controls = handle.system.addressOf(item.bytes);
+  const list = Struct.of(v4l2_ext_controls, { which, count: 1, controls });
+  const request = `VIDIOC_${direction}_EXT_CTRLS` as const;
+  const errno = -handle.attempt(request, list.bytes);
+  if (errno <= 0) return;
+  const fitsOldCall = !hasPayload(control) && control.type !== CTRL_TYPE.INTEGER64;
+  if (!fitsOldCall || (errno !== ERRNO.ENOTTY && errno !== ERRNO.EINVAL)) {
+    throw new SystemError(request, errno);
+  }
+  const old = Struct.of(v4l2_control, { id: control.id, value: item.get("value") });
+  item.set({ value: handle.call(`VIDIOC_${direction}_CTRL`, old).get("value") });
+}
+
+function withPayload(
+  handle: Handle,
+  id: number,
+  payload: Uint8Array,
+): Struct<typeof v4l2_ext_control> {
+  return Struct.of(v4l2_ext_control, {
+    id,
+    size: payload.length,
+    ptr: handle.system.addressOf(payload),
+  });
+}
+
+/** `EACCES`: write-only. USB cameras give `EPIPE` or `EIO` for controls that they only claim. */
+export function readControl(handle: Handle, control: ControlDescription): RawValue {
+  const { id, type } = control;
+  if (!hasPayload(control)) {
+    const item = Struct.of(v4l2_ext_control, { id });
+    exchange(handle, "G", control, item);
+    if (type === CTRL_TYPE.BITMASK) return BigInt.asUintN(32, item.getBig("value"));
+    return item.getBig(type === CTRL_TYPE.INTEGER64 ? "value64" : "value");
+  }
+  const payload = new Uint8Array(new ArrayBuffer(payloadBytes(control)));
+  const item = withPayload(handle, id, payload);
+  exchange(handle, "G", control, item);
+  if (type === CTRL_TYPE.STRING) return new TextDecoder().decode(payload).split("\0")[0]!;
+  const used = payload.buffer.slice(0, item.get("size"));
+  return Array.from(new (ELEMENTS.get(type) ?? Uint8Array)(used), (element) => BigInt(element));
+}
+
+function encodePayload(control: ControlDescription, value: string | readonly bigint[]): Uint8Array {
+  if (typeof value === "string") {
+    const text = new Uint8Array(new ArrayBuffer(payloadBytes(control)));
+    new TextEncoder().encodeInto(value, text);
+    return text;
+  }
+  const size = elementBytes(control);
+  const bytes = new Uint8Array(new ArrayBuffer(value.length * size));
+  for (let at = 0; at < bytes.length; at++) {
+    bytes[at] = Number(value[Math.floor(at / size)]! >> BigInt(at % size * 8) & 255n);
+  }
+  return bytes;
+}
+
+/** Drivers clamp silently. `EACCES`: read-only or overruled. `EBUSY`: locked while streaming. */
+export function writeControl(handle: Handle, control: ControlDescription, value: RawValue): void {
+  const { id, type } = control;
+  if (typeof value === "bigint") {
+    const field = type === CTRL_TYPE.INTEGER64 ? "value64" : "value";
+    return exchange(handle, "S", control, Struct.of(v4l2_ext_control, { id, [field]: value }));
+  }
+  const payload = encodePayload(control, value);
+  exchange(handle, "S", control, withPayload(handle, id, payload));
+  // The driver had only the address; this use keeps the bytes alive until now.
+  payload.fill(0);
+}

@@ -1,0 +1,33 @@
+import { EVENT, v4l2_event, v4l2_event_subscription } from "./abi.ts";
+import type { Handle } from "./handle.ts";
+import { Struct } from "./struct.ts";
+
+export interface DeviceEvent {
+  /** An `EVENT` code. */
+  readonly type: number;
+  /** The control or input that it is about. */
+  readonly id: number;
+}
+
+/** Whether the driver sends such events. They make `poll` give `POLLPRI`. */
+export function subscribe(handle: Handle, type: number, id = 0, flags = 0): boolean {
+  const request = Struct.of(v4l2_event_subscription, { type, id, flags });
+  return handle.optional("VIDIOC_SUBSCRIBE_EVENT", request) !== undefined;
+}
+
+export function unsubscribeAll(handle: Handle): void {
+  const request = Struct.of(v4l2_event_subscription, { type: EVENT.ALL });
+  handle.attempt("VIDIOC_UNSUBSCRIBE_EVENT", request.bytes);
+}
+
+/** The events that are waiting. `ENOENT` says that there is none. */
+export function takeEvents(handle: Handle): DeviceEvent[] {
+  const events: DeviceEvent[] = [];
+  for (let pending = 1; pending > 0 && events.length < 1024;) {
+    const event = new Struct(v4l2_event);
+    if (handle.attempt("VIDIOC_DQEVENT", event.bytes) < 0) break;
+    events.push({ type: event.get("type"), id: event.get("id") });
+    pending = event.get("pending");
+  }
+  return events;
+}

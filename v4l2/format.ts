@@ -1,0 +1,177 @@
+import { V4capError } from "../base/errors.ts";
+import { isSensibleSize, LIMITS } from "../base/limits.ts";
+import { type Colour, type Field, FULL_RANGE_SRGB } from "../media/picture.ts";
+import {
+  BUF_TYPE,
+  FIELD,
+  PIX_FMT,
+  SLICED,
+  v4l2_format,
+  v4l2_pix_format,
+  v4l2_pix_format_mplane,
+  v4l2_plane_pix_format,
+  VIDEO,
+} from "./abi.ts";
+import { isMultiPlanar, isVideo } from "./capabilities.ts";
+import { colourCodes, colourOf } from "./colour.ts";
+import { fourccCode, fourccText } from "./fourcc.ts";
+import type { Handle } from "./handle.ts";
+import { kebab, Struct } from "./struct.ts";
+
+export interface PlaneFormat {
+  readonly stride: number;
+  /** Bytes that a buffer needs for this plane. */
+  readonly size: number;
+}
+
+/** What the buffers of one queue hold. Types that are not video have no width or height. */
+export interface Format {
+  readonly type: number;
+  readonly format: string;
+  readonly width: number;
+  readonly height: number;
+  readonly field: Field;
+  readonly colour: Colour;
+  readonly planes: readonly PlaneFormat[];
+}
+
+/** A format to ask for. The driver fills in the rest. */
+export type FormatRequest =
+  & Pick<Format, "type" | "format" | "width" | "height">
+  & Partial<Pick<Format, "field" | "colour" | "planes">>;
+
+type FormatStruct = Struct<typeof v4l2_format>;
+
+/** Sliced VBI has no fourcc, so it goes by this name. */
+export const SLICED_VBI = "SLICED";
+
+const FIELDS: Field[] = [];
+for (const [name, code] of Object.entries(FIELD)) FIELDS[code] = kebab(name) as Field;
+
+export function fieldName(code: number): Field {
+  return code === FIELD.ANY ? "none" : FIELDS[code] ?? "none";
+}
+
+export function fieldCode(field: Field): number {
+  return FIELDS.indexOf(field);
+}
+
+function videoPlanes(struct: FormatStruct): Struct<typeof v4l2_plane_pix_format>[] {
+  const pix = struct.inner("fmt", v4l2_pix_format_mplane);
+  const length = Math.min(pix.get("num_planes"), VIDEO.MAX_PLANES);
+  return Array.from({ length }, (_, index) => pix.inner("plane_fmt", v4l2_plane_pix_format, index));
+}
+
+function decodeVideo(type: number, struct: FormatStruct): Format {
+  const single = struct.inner("fmt", v4l2_pix_format);
+  const pix = isMultiPlanar(type) ? struct.inner("fmt", v4l2_pix_format_mplane) : single;
+  const format = fourccText(pix.get("pixelformat"));
+  const isExtended = isMultiPlanar(type) || single.get("priv") === PIX_FMT.PRIV_MAGIC;
+  return {
+    type,
+    format,
+    width: pix.get("width"),
+    height: pix.get("height"),
+    field: fieldName(pix.get("field")),
+    colour: colourOf(format, {
+      colorspace: pix.get("colorspace"),
+      ycbcr_enc: isExtended ? pix.get("ycbcr_enc") : 0,
+      quantization: isExtended ? pix.get("quantization") : 0,
+      xfer_func: isExtended ? pix.get("xfer_func") : 0,
+    }),
+    planes: (isMultiPlanar(type) ? videoPlanes(struct) : [single]).map((plane) => ({
+      stride: plane.get("bytesperline"),
+      size: plane.get("sizeimage"),
+    })),
+  };
+}
+
+/** The name and buffer size of a type that holds no pictures. */
+function decodeData(type: number, struct: FormatStruct): [string, number] {
+  switch (type) {
+    case BUF_TYPE.META_CAPTURE:
+      return [fourccText(struct.get("fmt.meta.dataformat")), struct.get("fmt.meta.buffersize")];
+    case BUF_TYPE.SDR_CAPTURE:
+      return [fourccText(struct.get("fmt.sdr.pixelformat")), struct.get("fmt.sdr.buffersize")];
+    case BUF_TYPE.VBI_CAPTURE: {
+      const lines = struct.get("fmt.vbi.count[0]") + struct.get("fmt.vbi.count[1]");
+      const size = lines * struct.get("fmt.vbi.samples_per_line");
+      return [fourccText(struct.get("fmt.vbi.sample_format")), size];
+    }
+    default:
+      return [SLICED_VBI, struct.get("fmt.sliced.io_size")];
+  }
+}
+
+export function decodeFormat(struct: FormatStruct): Format {
+  const type = struct.get("type");
+  if (isVideo(type)) return decodeVideo(type, struct);
+  const [format, size] = decodeData(type, struct);
+  const planes = [{ stride: 0, size }];
+  return { type, format, width: 0, height: 0, field: "none", colour: FULL_RANGE_SRGB, planes };
+}
+
+export function encodeFormat(request: FormatRequest): FormatStruct {
+  const { type, width, height, field, colour, planes = [] } = request;
+  const struct = Struct.of(v4l2_format, { type });
+  const pixelformat = fourccCode(request.format);
+  const shared = {
+    width,
+    height,
+    pixelformat,
+    field: field ? fieldCode(field) : FIELD.ANY,
+    ...colour && colourCodes(colour),
+  };
+  const sizes = planes.map(({ stride, size }) => ({ bytesperline: stride, sizeimage: size }));
+  if (isMultiPlanar(type)) {
+    struct.inner("fmt", v4l2_pix_format_mplane).set({ ...shared, num_planes: planes.length });
+    videoPlanes(struct).forEach((plane, index) => plane.set(sizes[index]!));
+  } else if (isVideo(type)) {
+    struct.inner("fmt", v4l2_pix_format).set({ ...shared, ...sizes[0], priv: PIX_FMT.PRIV_MAGIC });
+  } else if (type === BUF_TYPE.META_CAPTURE) struct.set({ "fmt.meta.dataformat": pixelformat });
+  else if (type === BUF_TYPE.SDR_CAPTURE) struct.set({ "fmt.sdr.pixelformat": pixelformat });
+  else if (type === BUF_TYPE.VBI_CAPTURE) struct.set({ "fmt.vbi.sample_format": pixelformat });
+  // Asking for every service gets those that the driver and the TV standard have.
+  else struct.slice("fmt.sliced.service_set").set(serviceSet());
+  return struct;
+}
+
+function serviceSet(): Uint8Array {
+  return new Uint8Array(Uint16Array.of(SLICED.VBI_525 | SLICED.VBI_625).buffer);
+}
+
+/** `EINVAL` means that the node, or its current input, has no such buffer type. */
+export function getFormat(handle: Handle, type: number): Format {
+  return decodeFormat(handle.call("VIDIOC_G_FMT", Struct.of(v4l2_format, { type })));
+}
+
+/** Drivers substitute rather than refuse, so the answer counts. `EBUSY`: buffers exist. */
+export function setFormat(handle: Handle, request: FormatRequest): Format {
+  return decodeFormat(handle.call("VIDIOC_S_FMT", encodeFormat(request)));
+}
+
+/** What `setFormat` would give; `undefined` where the driver does not tell. */
+export function tryFormat(handle: Handle, request: FormatRequest): Format | undefined {
+  const answer = handle.optional("VIDIOC_TRY_FMT", encodeFormat(request));
+  return answer && decodeFormat(answer);
+}
+
+/** Refuses a format whose numbers must not be used to allocate or index memory. */
+export function checkFormat(path: string, { type, width, height, planes }: Format): void {
+  const refuse = (what: string): never => {
+    const message =
+      `Cannot use ${path}: its driver reports ${what}. Try another --format or --size`;
+    throw new V4capError("unsupported", message);
+  };
+  if (isVideo(type) && !isSensibleSize(width, height)) {
+    refuse(
+      `${width}x${height}, and the limits are ${LIMITS.side} a side and ${LIMITS.pixels} pixels`,
+    );
+  }
+  if (planes.length === 0) refuse("a format with no planes");
+  for (const { size } of planes) {
+    if (size < 1 || size > LIMITS.planeBytes) {
+      refuse(`planes of ${size} bytes, and the limit is ${LIMITS.planeBytes}`);
+    }
+  }
+}

@@ -1,0 +1,125 @@
+// What formats, sizes and rates a device offers. Drivers may lack any of these ioctls.
+
+import {
+  FMT_FLAG,
+  FRMIVAL_TYPE,
+  FRMSIZE_TYPE,
+  PARM_CAP,
+  v4l2_fmtdesc,
+  v4l2_frmivalenum,
+  v4l2_frmsizeenum,
+  v4l2_streamparm,
+} from "./abi.ts";
+import { fourccCode, fourccText } from "./fourcc.ts";
+import type { Handle } from "./handle.ts";
+import { Struct } from "./struct.ts";
+
+/** A picture's size in pixels. */
+export interface Size {
+  /** The width. */
+  readonly width: number;
+  /** The height. */
+  readonly height: number;
+}
+
+/** Every size from `min` to `max`, in steps. */
+export interface SizeRange {
+  /** The smallest size. */
+  readonly min: Size;
+  /** The largest size. */
+  readonly max: Size;
+  /** The step in each direction. */
+  readonly step: Size;
+}
+
+/** Every rate from `min` to `max` frames a second. */
+export interface RateRange {
+  /** The lowest rate. */
+  readonly min: number;
+  /** The highest rate. */
+  readonly max: number;
+}
+
+/** So many frames in so many seconds. */
+export interface Rate {
+  readonly frames: number;
+  readonly seconds: number;
+}
+
+export interface FormatDescription {
+  readonly format: string;
+  readonly description: string;
+  readonly compressed: boolean;
+}
+
+/** Five digits, so that 30000/1001 reads 29.97 and USB's 10000000/333333 reads 30. */
+export function fpsOf(frames: number, seconds: number): number | null {
+  return frames > 0 && seconds > 0 ? Number((frames / seconds).toPrecision(5)) : null;
+}
+
+export function listFormats(handle: Handle, type: number): FormatDescription[] {
+  return handle.list("VIDIOC_ENUM_FMT", (index) => Struct.of(v4l2_fmtdesc, { index, type }))
+    .map((item) => ({
+      format: fourccText(item.get("pixelformat")),
+      description: item.text("description"),
+      compressed: (item.get("flags") & FMT_FLAG.COMPRESSED) !== 0,
+    }));
+}
+
+export function listSizes(handle: Handle, format: string): Size[] | SizeRange {
+  const pixel_format = fourccCode(format);
+  const items = handle.list(
+    "VIDIOC_ENUM_FRAMESIZES",
+    (index) => Struct.of(v4l2_frmsizeenum, { index, pixel_format }),
+  );
+  const [first] = items;
+  if (first && first.get("type") !== FRMSIZE_TYPE.DISCRETE) {
+    const size = (which: "min" | "max" | "step"): Size => ({
+      width: first.get(`stepwise.${which}_width`),
+      height: first.get(`stepwise.${which}_height`),
+    });
+    return { min: size("min"), max: size("max"), step: size("step") };
+  }
+  return items.map((item) => ({
+    width: item.get("discrete.width"),
+    height: item.get("discrete.height"),
+  }));
+}
+
+export function listRates(handle: Handle, format: string, size: Size): number[] | RateRange {
+  const query = { pixel_format: fourccCode(format), width: size.width, height: size.height };
+  const items = handle.list(
+    "VIDIOC_ENUM_FRAMEINTERVALS",
+    (index) => Struct.of(v4l2_frmivalenum, { index, ...query }),
+  );
+  const rate = (item: typeof items[number], which: "discrete" | "stepwise.max"): number =>
+    fpsOf(item.get(`${which}.denominator`), item.get(`${which}.numerator`)) ?? 0;
+  const [first] = items;
+  if (first && first.get("type") !== FRMIVAL_TYPE.DISCRETE) {
+    // The shortest interval shares its place in the union with the discrete one.
+    return { min: rate(first, "stepwise.max"), max: rate(first, "discrete") };
+  }
+  return items.map((item) => rate(item, "discrete")).filter((fps) => fps > 0);
+}
+
+// The capture and output halves of v4l2_streamparm have the same layout.
+function rateIn(parameters: Struct<typeof v4l2_streamparm> | undefined): number | null {
+  if (!parameters) return null;
+  const frames = parameters.get("parm.capture.timeperframe.denominator");
+  return fpsOf(frames, parameters.get("parm.capture.timeperframe.numerator"));
+}
+
+export function getRate(handle: Handle, type: number): number | null {
+  return rateIn(handle.optional("VIDIOC_G_PARM", Struct.of(v4l2_streamparm, { type })));
+}
+
+/** Asks for a rate, and gives the one in effect. `EBUSY`: the device is streaming. */
+export function setRate(handle: Handle, type: number, rate: Rate): number | null {
+  const parameters = Struct.of(v4l2_streamparm, {
+    type,
+    "parm.capture.capability": PARM_CAP.TIMEPERFRAME,
+    "parm.capture.timeperframe.numerator": rate.seconds,
+    "parm.capture.timeperframe.denominator": rate.frames,
+  });
+  return rateIn(handle.optional("VIDIOC_S_PARM", parameters)) ?? getRate(handle, type);
+}

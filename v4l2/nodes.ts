@@ -1,0 +1,58 @@
+// What sysfs and procfs tell about device nodes.
+
+/** The value of a look-up that may fail for any reason, such as a missing permission. */
+function orNothing<T>(lookUp: () => T): T | undefined {
+  try {
+    return lookUp();
+  } catch {
+    return undefined;
+  }
+}
+
+function namesIn(folder: string): string[] {
+  return orNothing(() => Array.from(Deno.readDirSync(folder), ({ name }) => name)) ?? [];
+}
+
+function textOf(path: string): string | undefined {
+  return orNothing(() => Deno.readTextFileSync(path).trim());
+}
+
+/** The paths of all V4L2 nodes that can carry buffers, in order of kind and number. */
+export function nodePaths(): string[] {
+  const number = (name: string): number => Number(/\d+$/.exec(name)![0]);
+  const names = namesIn("/dev");
+  return ["video", "vbi", "swradio", "v4l-touch"].flatMap((kind) =>
+    names.filter((name) => new RegExp(`^${kind}\\d+$`).test(name))
+      .sort((a, b) => number(a) - number(b))
+      .map((name) => `/dev/${name}`)
+  );
+}
+
+/** The serial number of the USB device that a node belongs to. */
+export function serialOf(path: string): string | undefined {
+  const name = orNothing(() => Deno.realPathSync(path))?.split("/").at(-1);
+  // `device` is the USB interface; the serial is its parent's. A hub's lies further up.
+  const usb = `/sys/class/video4linux/${name}/device/..`;
+  if (textOf(`${usb}/../bDeviceClass`) === undefined) return undefined;
+  return textOf(`${usb}/serial`)?.replaceAll(/\p{Cc}/gu, "") || undefined;
+}
+
+/** The processes that have a node open, as `ffmpeg (pid 812)`. Other users' are hidden. */
+export function holdersOf(path: string): string[] {
+  const target = orNothing(() => Deno.realPathSync(path));
+  return namesIn("/proc")
+    .filter((pid) => target && /^\d+$/.test(pid) && Number(pid) !== Deno.pid)
+    .filter((pid) =>
+      namesIn(`/proc/${pid}/fd`).some((fd) => {
+        return orNothing(() => Deno.readLinkSync(`/proc/${pid}/fd/${fd}`)) === target;
+      })
+    )
+    .map((pid) => `${textOf(`/proc/${pid}/comm`) ?? "a process"} (pid ${pid})`);
+}
+
+/** The name of the group that owns a node. */
+export function groupOf(path: string): string | undefined {
+  const gid = String(orNothing(() => Deno.statSync(path).gid));
+  const rows = textOf("/etc/group")?.split("\n").map((line) => line.split(":"));
+  return rows?.find((row) => row[2] === gid)?.[0];
+}
