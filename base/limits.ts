@@ -8,6 +8,8 @@ export const LIMITS = {
   planeBytes: 2 ** 30,
   /** Buffers in a queue. */
   buffers: 256,
+  /** Bytes up to which a queue grows while its consumer is slow. */
+  poolBytes: 512 * 2 ** 20,
   /** Bytes that wait for a slow output. */
   writeQueueBytes: 512 * 2 ** 20,
   /** Characters of JSON in the notes of one frame. */

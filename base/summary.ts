@@ -43,7 +43,7 @@ export interface Summary extends Figures {
   /** Why the run ended; `null` while it goes on. */
   readonly ended: Ending | null;
   /** What most likely lost frames or kept the rate low; `null` when nothing did. */
-  readonly cause: "camera" | "plugin" | "output" | null;
+  readonly cause: "camera" | "plugin" | "output" | "system" | null;
   /** The slow plugin's name, when `cause` is `"plugin"`. */
   readonly plugin: string | null;
   /** The last file that was finished. */

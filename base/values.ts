@@ -43,7 +43,7 @@ export function parseInteger(
 }
 
 /** One of `choices`, in any letter case. */
-export function parseChoice<T extends string>(
+export function parseChoice<const T extends string>(
   option: string,
   value: unknown,
   choices: readonly T[],

@@ -1,0 +1,46 @@
+import { V4capError } from "../../base/errors.ts";
+import { nearest } from "../../base/nearest.ts";
+import { type ControlDescription, controlName } from "../../v4l2/controls.ts";
+
+/** Names that different kernels and drivers give to one control. */
+const SYNONYMS: readonly (readonly string[])[] = [
+  ["auto_exposure", "exposure_auto"],
+  ["exposure_time_absolute", "exposure_absolute"],
+  ["exposure_dynamic_framerate", "exposure_auto_priority"],
+  ["white_balance_automatic", "white_balance_temperature_auto", "white_balance_component_auto"],
+  ["focus_automatic_continuous", "focus_auto"],
+  ["hue_automatic", "hue_auto"],
+  ["gain_automatic", "gain_auto", "autogain"],
+  ["red_balance", "white_balance_red_component"],
+  ["blue_balance", "white_balance_blue_component"],
+];
+
+export function findControl(
+  controls: readonly ControlDescription[],
+  wanted: string,
+  path: string,
+): ControlDescription {
+  const name = controlName(wanted);
+  const names = [name, ...SYNONYMS.find((group) => group.includes(name)) ?? []];
+  const [control] = names.flatMap((one) => controls.filter((control) => control.name === one));
+  if (control) return control;
+  const meant = nearest(name, controls.map((control) => control.name));
+  const advice = meant ? `Did you mean ${meant}?` : "`v4cap controls` lists those it has";
+  throw new V4capError("unsupported", `${path} has no control named ${wanted}. ${advice}`);
+}
+
+/** Whether the control switches an automatic function, which overrules manual ones. */
+export function isAutomatic({ name }: ControlDescription): boolean {
+  return /(^|_)auto/.test(name);
+}
+
+/** The automatic control that can overrule this one: it has the same word for its subject. */
+export function overrulerOf(
+  controls: readonly ControlDescription[],
+  manual: ControlDescription,
+): ControlDescription | undefined {
+  const subject = manual.name.split("_")[0]!;
+  return controls.find((other) =>
+    other !== manual && isAutomatic(other) && other.name.includes(subject)
+  );
+}

@@ -1,0 +1,86 @@
+import { SystemError } from "../../ffi/system.ts";
+import { CTRL_FLAG, CTRL_TYPE } from "../../v4l2/abi.ts";
+import { type RawValue, readControl } from "../../v4l2/control_values.ts";
+import { type ControlDescription, isMenu, listMenu } from "../../v4l2/controls.ts";
+import { isGone } from "../../v4l2/explain.ts";
+import { errnoName, type Handle } from "../../v4l2/handle.ts";
+import { flagNames, kebab, nameOf } from "../../v4l2/struct.ts";
+
+/** A control's value. It is a `bigint` only where a `number` cannot hold it. */
+export type ControlValue = number | bigint | string | readonly (number | bigint)[];
+
+/** One control of a camera. */
+export interface Control {
+  /** As v4l2-ctl spells it. */
+  readonly name: string;
+  /** As the driver spells it. */
+  readonly label: string;
+  /** The kernel's number for it. */
+  readonly id: number;
+  /** `integer`, `integer64`, `boolean`, `menu`, `integer-menu`, `bitmask`, `button`, `string`, … */
+  readonly type: string;
+  /** The value; `null` if it is write-only or could not be read. Booleans are 0 and 1. */
+  readonly value: ControlValue | null;
+  /** Why it could not be read, such as `"EPIPE"`. */
+  readonly error?: string;
+  /** The least value, or length of a string. */
+  readonly min: number | bigint;
+  /** The greatest value, length of a string, or all bits of a bitmask. */
+  readonly max: number | bigint;
+  /** The step between values. */
+  readonly step: number | bigint;
+  /** The driver's default. */
+  readonly default: number | bigint;
+  /** Whether it has no effect now, as when its automatic counterpart is on. */
+  readonly inactive: boolean;
+  /** Any of `read-only`, `write-only`, `volatile`, `grabbed` and `dynamic-array`. */
+  readonly flags: readonly string[];
+  /** A menu's items. */
+  readonly menu?: readonly { readonly value: number; readonly label: string }[];
+  /** An array's size in each dimension. */
+  readonly dimensions?: readonly number[];
+}
+
+const { READ_ONLY, WRITE_ONLY, VOLATILE, GRABBED, DYNAMIC_ARRAY } = CTRL_FLAG;
+
+function plain(number: bigint): number | bigint {
+  return Number.isSafeInteger(Number(number)) ? Number(number) : number;
+}
+
+export function plainValue(value: RawValue): ControlValue {
+  if (typeof value === "string") return value;
+  return typeof value === "bigint" ? plain(value) : value.map(plain);
+}
+
+function reading(handle: Handle, control: ControlDescription): Pick<Control, "value" | "error"> {
+  if (control.flags & WRITE_ONLY || control.type === CTRL_TYPE.BUTTON) return { value: null };
+  try {
+    return { value: plainValue(readControl(handle, control)) };
+  } catch (error) {
+    if (!(error instanceof SystemError) || isGone(error)) throw error;
+    return { value: null, error: errnoName(error.errno) };
+  }
+}
+
+/** A control with its value. One that cannot be read is marked, so that a listing goes on. */
+export function reportControl(handle: Handle, control: ControlDescription): Control {
+  const { name, label, id, type, flags, dimensions } = control;
+  const bound = (number: bigint): number | bigint =>
+    plain(type === CTRL_TYPE.BITMASK ? BigInt.asUintN(32, number) : number);
+  const menu = isMenu(control) && [...listMenu(handle, control)];
+  return {
+    name,
+    label,
+    id,
+    type: kebab(nameOf(CTRL_TYPE, type) ?? "compound"),
+    ...reading(handle, control),
+    min: bound(control.min),
+    max: bound(control.max),
+    step: plain(control.step),
+    default: bound(control.default),
+    inactive: (flags & CTRL_FLAG.INACTIVE) !== 0,
+    flags: flagNames({ READ_ONLY, WRITE_ONLY, VOLATILE, GRABBED, DYNAMIC_ARRAY }, flags),
+    ...menu && { menu: menu.map(([value, label]) => ({ value, label })) },
+    ...dimensions.length > 0 && { dimensions },
+  };
+}

@@ -1,0 +1,53 @@
+// The format of nodes that give data rather than pictures: metadata, VBI and SDR.
+
+import { V4capError } from "../../base/errors.ts";
+import { listed } from "../../base/values.ts";
+import { ERRNO } from "../../ffi/abi.ts";
+import { BUF_TYPE } from "../../v4l2/abi.ts";
+import { getFormat, setFormat, SLICED_VBI } from "../../v4l2/format.ts";
+import { failedWith, type Handle } from "../../v4l2/handle.ts";
+import { listFormats } from "../../v4l2/modes.ts";
+import type { ModeRequest } from "../options.ts";
+import { sameName } from "./offers.ts";
+
+const RAW_VBI = "GREY";
+
+/** The formats of a node with these buffer types. VBI has no list to ask for. */
+export function dataFormats(handle: Handle, types: readonly number[]): Map<string, number> {
+  return new Map(types.flatMap((type) => {
+    if (type === BUF_TYPE.VBI_CAPTURE) return [[RAW_VBI, type]];
+    if (type === BUF_TYPE.SLICED_VBI_CAPTURE) return [[SLICED_VBI, type]];
+    return listFormats(handle, type).map(({ format }): [string, number] => [format, type]);
+  }));
+}
+
+/** Sets the format, and gives the buffer type that goes with it. */
+export function chooseDataMode(
+  handle: Handle,
+  types: readonly number[],
+  currentType: number,
+  request: ModeRequest,
+): number {
+  const refusal = (cause: string): V4capError =>
+    new V4capError("unsupported", `Cannot set that mode on ${handle.path}: ${cause}`);
+  if (request.size || request.rate) {
+    throw refusal("it gives no pictures. Leave out --size and --fps");
+  }
+  const formats = dataFormats(handle, types);
+  const isVbi = currentType === BUF_TYPE.VBI_CAPTURE || currentType === BUF_TYPE.SLICED_VBI_CAPTURE;
+  // One node serves raw and sliced VBI, and delivers whichever was set last.
+  if (!request.format && !isVbi) return currentType;
+  const [format, type] = [...formats].find(([name, type]) => {
+    return request.format ? sameName(name, request.format) : type === currentType;
+  }) ?? [];
+  if (!format || !type) throw refusal(`it offers ${listed([...formats.keys()])}`);
+  try {
+    if (isVbi || getFormat(handle, type).format !== format) {
+      setFormat(handle, { type, format, width: 0, height: 0 });
+    }
+  } catch (error) {
+    if (!isVbi || !failedWith(error, ERRNO.EINVAL)) throw error;
+    throw refusal("VBI needs an analogue TV input. Choose one with --input");
+  }
+  return type;
+}

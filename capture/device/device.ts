@@ -1,0 +1,195 @@
+import { V4capError } from "../../base/errors.ts";
+import { ERRNO } from "../../ffi/abi.ts";
+import { kernel } from "../../ffi/kernel.ts";
+import { type Capabilities, captureTypes, isVideo } from "../../v4l2/capabilities.ts";
+import { type Format, getFormat } from "../../v4l2/format.ts";
+import { failedWith, type Handle } from "../../v4l2/handle.ts";
+import { getInput } from "../../v4l2/inputs.ts";
+import {
+  type BufferSettings,
+  type CameraOptions,
+  DEFAULT_BUFFERS,
+  type ModeRequest,
+  parseBuffers,
+  parseMode,
+  parseRate,
+} from "../options.ts";
+import { ControlSettings } from "./control_settings.ts";
+import { chooseDataMode } from "./data_mode.ts";
+import { survey } from "./discovery.ts";
+import { findAgain, identify, type Identity } from "./identity.ts";
+import { chooseMode } from "./mode.ts";
+import { type Address, type Node, openNode } from "./node.ts";
+import { siblingAdvice } from "./selection.ts";
+import {
+  currentInput,
+  lockOnToSignal,
+  nominalRate,
+  selectInput,
+  selectStandard,
+} from "./signal.ts";
+
+const NO_PRODUCER =
+  "If it is a loopback device, nothing is writing to it: start that program first";
+
+/** A node that captures, and all that was asked of it, so that it can be set up again. */
+export class Device {
+  readonly controls: ControlSettings = new ControlSettings();
+  buffers: BufferSettings = DEFAULT_BUFFERS;
+  #address: Address;
+  #node: Node;
+  #type: number;
+  #mode: ModeRequest = {};
+  #input: number | undefined;
+  #standard: string | undefined;
+  #identity: Identity | undefined;
+
+  constructor(address: Address) {
+    this.#address = address;
+    this.#node = openNode(address);
+    const { role } = this.capabilities;
+    this.#type = captureTypes(this.capabilities)[0] ?? 0;
+    if (this.#type && role !== "codec") return;
+    this.close();
+    const advice = role === "codec"
+      ? "It converts what it is given: pass frames through it with record --through"
+      : this.cameraAdvice() ?? (role === "output" ? NO_PRODUCER : "`v4cap list` shows the cameras");
+    const kind = role === "other" ? "no capture" : role === "output" ? "an output" : `a ${role}`;
+    throw new V4capError(
+      "unsupported",
+      `Cannot capture from ${this.path}: it is ${kind} node. ${advice}`,
+    );
+  }
+
+  get path(): string {
+    return this.#address.path;
+  }
+
+  get handle(): Handle {
+    return this.#node.handle;
+  }
+
+  get capabilities(): Capabilities {
+    return this.#node.capabilities;
+  }
+
+  /** Names the node of the same device that gives pictures, if there is one. */
+  cameraAdvice(): string | undefined {
+    return siblingAdvice(this.capabilities.bus, "camera", survey());
+  }
+
+  /** In the order in which one setting can reset another. `accepts` tells the usable formats. */
+  configure(options: CameraOptions, accepts?: (format: string) => boolean): void {
+    const mode = parseMode(options);
+    const buffers = parseBuffers(options, this.buffers);
+    const { handle } = this;
+    if (options.input !== undefined) {
+      selectInput(handle, options.input);
+      this.#mode = {};
+      this.#standard = undefined;
+    }
+    if (options.standard !== undefined) selectStandard(handle, options.standard);
+    this.#standard = options.standard ?? this.#standard;
+    this.controls.set(handle, options.set ?? {});
+    if (mode.format || mode.size || mode.rate) {
+      lockOnToSignal(handle, this.#standard !== undefined);
+      this.#choose(mode, accepts);
+      this.#mode = mode;
+    }
+    this.buffers = buffers;
+  }
+
+  /** Matches the device to its signal, just before streaming. */
+  prepare(): void {
+    const changed = lockOnToSignal(this.handle, this.#standard !== undefined);
+    if (changed || !isVideo(this.#type)) this.#choose(this.#mode);
+  }
+
+  /** From now on the source decides size and rate. */
+  followSource(): void {
+    this.#mode = { format: this.#mode.format };
+  }
+
+  format(): Format {
+    try {
+      return getFormat(this.handle, this.#type);
+    } catch (error) {
+      if (!failedWith(error, ERRNO.EINVAL)) throw error;
+      const advice = `${NO_PRODUCER}. Else try another --input`;
+      throw new V4capError(
+        "no-signal",
+        `Cannot capture from ${this.path}: it has no format. ${advice}`,
+      );
+    }
+  }
+
+  fps(): number | null {
+    return nominalRate(this.handle, this.#type);
+  }
+
+  /** What may lie behind a silence. */
+  silenceAdvice(): string {
+    if (/loopback/i.test(this.capabilities.driver)) return NO_PRODUCER;
+    const input = this.handle.fd >= 0 ? currentInput(this.handle) : undefined;
+    if (input?.signal === false) return `There is no signal on ${input.name}: check the source`;
+    return "Check the cable, or try a smaller mode, a longer --timeout or --reconnect";
+  }
+
+  /** Notes who the device is and how it is set, for `reconnect`. */
+  remember(): void {
+    if (this.#address.system === kernel) {
+      this.#identity = identify(Deno.realPathSync(this.path), survey().devices);
+    }
+    this.#input = getInput(this.handle);
+    this.controls.remember(this.handle);
+    if (!isVideo(this.#type)) return;
+    const { format, width, height } = this.format();
+    const fps = this.fps();
+    // A source sets its own size and rate, which may be others when it is back.
+    this.#mode = currentInput(this.handle)?.needs
+      ? { ...this.#mode, format }
+      : { format, size: { width, height }, rate: fps ? parseRate(fps) : undefined };
+  }
+
+  /** A fresh handle on the same node. Only that ends a capture by `read`. */
+  reopen(): void {
+    this.close();
+    this.#node = openNode(this.#address);
+  }
+
+  /** Finds the device again, under any number, and sets it as it was. */
+  reconnect(): void {
+    this.close();
+    const path = this.#identity ? findAgain(this.#identity, survey().devices) : this.path;
+    if (!path) throw new V4capError("disconnected", `${this.path} has not come back`);
+    const address = { ...this.#address, path };
+    const node = openNode(address);
+    if (node.capabilities.card !== this.capabilities.card) {
+      node.handle.close();
+      throw new V4capError("disconnected", `${path} is now another camera`);
+    }
+    this.#address = address;
+    this.#node = node;
+    if (this.#input !== undefined) selectInput(this.handle, this.#input);
+    if (this.#standard !== undefined) selectStandard(this.handle, this.#standard);
+    this.controls.restore(this.handle);
+    if (lockOnToSignal(this.handle, this.#standard !== undefined)) this.followSource();
+    this.#choose(this.#mode);
+  }
+
+  close(): void {
+    this.handle.close();
+  }
+
+  #choose(mode: ModeRequest, accepts?: (format: string) => boolean): void {
+    if (isVideo(this.#type)) {
+      this.format();
+      chooseMode(this.handle, this.#type, mode, accepts);
+    } else {this.#type = chooseDataMode(
+        this.handle,
+        captureTypes(this.capabilities),
+        this.#type,
+        mode,
+      );}
+  }
+}

@@ -1,0 +1,165 @@
+import { SystemError } from "../../ffi/system.ts";
+import type { Colour, Field } from "../../media/picture.ts";
+import { BUF_CAP, CAP } from "../../v4l2/abi.ts";
+import { captureTypes, isVideo, outputType } from "../../v4l2/capabilities.ts";
+import { isGone } from "../../v4l2/explain.ts";
+import { type Format, getFormat } from "../../v4l2/format.ts";
+import type { Handle } from "../../v4l2/handle.ts";
+import {
+  getInput,
+  getTimings,
+  type Input,
+  listInputs,
+  listStandards,
+  timingsName,
+} from "../../v4l2/inputs.ts";
+import {
+  listFormats,
+  listRates,
+  listSizes,
+  type RateRange,
+  type Size,
+  type SizeRange,
+} from "../../v4l2/modes.ts";
+import { serialOf } from "../../v4l2/nodes.ts";
+import { flagNames } from "../../v4l2/struct.ts";
+import type { IoMethod } from "../contract.ts";
+import { queueSupport } from "../queue/open_queue.ts";
+import { dataFormats } from "./data_mode.ts";
+import type { Node } from "./node.ts";
+import { currentStandard, nominalRate } from "./signal.ts";
+
+/** What a device is set to. */
+export interface Mode {
+  /** The fourcc. */
+  readonly format: string;
+  /** Width in pixels. */
+  readonly width: number;
+  /** Height in pixels. */
+  readonly height: number;
+  /** The nominal rate; `null` when the driver does not tell. */
+  readonly fps: number | null;
+  /** The field order. */
+  readonly field: Field;
+  /** How the numbers in a picture map to colours. */
+  readonly colour: Colour;
+  /** Each memory plane's bytes a row, and bytes in all. */
+  readonly planes: readonly { readonly stride: number; readonly size: number }[];
+}
+
+/** A format that a device offers. */
+export interface FormatInfo {
+  /** The fourcc. */
+  readonly format: string;
+  /** The driver's words for it. */
+  readonly description: string;
+  /** Whether frames vary in size. */
+  readonly compressed: boolean;
+  /** The listed sizes with their rates; for a range of sizes, its two ends. */
+  readonly sizes: readonly (Size & { readonly fps: readonly number[] | RateRange })[];
+  /** Set where the device takes any size in a range. */
+  readonly range: SizeRange | null;
+}
+
+/** All that a device tells about itself. */
+export interface DeviceInfo {
+  /** The path. */
+  readonly device: string;
+  /** The name. */
+  readonly card: string;
+  /** The kernel driver. */
+  readonly driver: string;
+  /** The driver's version. */
+  readonly version: string;
+  /** Where it is plugged in. */
+  readonly port: string;
+  /** A USB device's serial number. */
+  readonly serial: string | null;
+  /** `camera`, `output`, `codec`, `metadata`, `vbi`, `sdr`, `touch` or `other`. */
+  readonly role: string;
+  /** The node's V4L2 capabilities, such as `video-capture`. */
+  readonly capabilities: readonly string[];
+  /** The I/O methods. */
+  readonly io: readonly IoMethod[];
+  /** The most buffers, where the driver tells, and what its queue supports. */
+  readonly buffers: { readonly max: number | null; readonly capabilities: readonly string[] };
+  /** The inputs. */
+  readonly inputs: readonly Input[];
+  /** The current input's number. */
+  readonly input: number | null;
+  /** The TV standards of the current input. */
+  readonly standards: readonly string[];
+  /** The current TV standard. */
+  readonly standard: string | null;
+  /** The current digital timings, such as `1280x720p60`. */
+  readonly timings: string | null;
+  /** The current mode; `null` where there is none, as on an idle loopback device. */
+  readonly mode: Mode | null;
+  /** Every format, with its sizes and rates. */
+  readonly formats: readonly FormatInfo[];
+}
+
+export function modeOf(
+  { format, width, height, field, colour, planes }: Format,
+  fps: number | null,
+): Mode {
+  return { format, width, height, fps, field, colour, planes };
+}
+
+function currentMode(handle: Handle, type: number): Mode | null {
+  try {
+    return modeOf(getFormat(handle, type), nominalRate(handle, type));
+  } catch (error) {
+    if (error instanceof SystemError && !isGone(error)) return null;
+    throw error;
+  }
+}
+
+function formatsOf(handle: Handle, types: readonly number[]): FormatInfo[] {
+  const listed = listFormats(handle, types[0]!);
+  if (!isVideo(types[0]!)) {
+    return [...dataFormats(handle, types).keys()].map((format) => {
+      const description = listed.find((item) => item.format === format)?.description ?? "VBI";
+      return { format, description, compressed: false, sizes: [], range: null };
+    });
+  }
+  return listed.map((item) => {
+    const offered = listSizes(handle, item.format);
+    const sizes = ("min" in offered ? [offered.min, offered.max] : offered)
+      .map((size) => ({ ...size, fps: listRates(handle, item.format, size) }));
+    return { ...item, sizes, range: "min" in offered ? offered : null };
+  });
+}
+
+export function describeDevice({ handle, capabilities }: Node): DeviceInfo {
+  const { card, driver, version, bus, role, bits } = capabilities;
+  const types = [...captureTypes(capabilities), outputType(capabilities) ?? []].flat();
+  const [type] = types;
+  const queue = type === undefined ? undefined : queueSupport(handle, capabilities, type);
+  const timings = getTimings(handle);
+  return {
+    device: handle.path,
+    card,
+    driver,
+    version,
+    port: bus,
+    serial: serialOf(handle.path) ?? null,
+    role,
+    capabilities: flagNames(CAP, bits),
+    io: queue?.methods ?? [],
+    buffers: {
+      max: queue?.maxBuffers ?? null,
+      capabilities: [
+        ...flagNames(BUF_CAP, queue?.bits ?? 0),
+        ...queue?.canCreate ? ["create-bufs"] : [],
+      ],
+    },
+    inputs: listInputs(handle),
+    input: getInput(handle) ?? null,
+    standards: listStandards(handle).map(({ name }) => name),
+    standard: currentStandard(handle)?.name ?? null,
+    timings: timings ? timingsName(timings) : null,
+    mode: type === undefined ? null : currentMode(handle, type),
+    formats: type === undefined ? [] : formatsOf(handle, types),
+  };
+}

@@ -1,0 +1,117 @@
+// Choosing format, size and rate together, so that what was asked for holds.
+
+import { V4capError } from "../../base/errors.ts";
+import { listed } from "../../base/values.ts";
+import { ERRNO } from "../../ffi/abi.ts";
+import { type Format, getFormat, setFormat, tryFormat } from "../../v4l2/format.ts";
+import { failedWith, type Handle } from "../../v4l2/handle.ts";
+import { fpsOf, setRate } from "../../v4l2/modes.ts";
+import { type ModeRequest, parseRate } from "../options.ts";
+import {
+  distances,
+  listOffers,
+  nearestRate,
+  type Offer,
+  preference,
+  ranked,
+  sameName,
+  sameRate,
+  sameSize,
+  wantedFps,
+} from "./offers.ts";
+import { nominalRate } from "./signal.ts";
+
+/** How many offers are tried on a driver that lists more than it then grants. */
+const MOST_TRIES = 8;
+
+function holds(offer: Offer, request: ModeRequest): boolean {
+  return distances(offer, request).every((distance) => distance === 0);
+}
+
+/** What the driver makes of an offer. It is set only if format and size hold. */
+function attempt(handle: Handle, offer: Offer, request: ModeRequest, type: number): Offer {
+  let format = getFormat(handle, type);
+  if (format.format !== offer.format || !sameSize(format, offer)) {
+    const wanted = { ...offer, type, field: sameSize(format, offer) ? format.field : undefined };
+    const tried = tryFormat(handle, wanted);
+    if (tried && !holds({ ...tried, rates: [] }, request)) return { ...tried, rates: [] };
+    try {
+      format = setFormat(handle, wanted);
+    } catch (error) {
+      // Some drivers refuse where they should substitute; fixed-mode ones lack the ioctl.
+      if (!failedWith(error, ERRNO.EINVAL, ERRNO.ENOTTY)) throw error;
+    }
+  }
+  const fps = request.rate && (setRate(handle, type, request.rate) ?? nominalRate(handle, type));
+  return { ...format, rates: fps ? [fps] : [] };
+}
+
+function requestText({ format, size, rate }: ModeRequest): string {
+  return [
+    format && `format ${format}`,
+    size && `size ${size === "max" ? size : `${size.width}x${size.height}`}`,
+    rate && `${fpsOf(rate.frames, rate.seconds)} fps`,
+  ].filter(Boolean).join(", ");
+}
+
+function advice(offers: readonly Offer[], request: ModeRequest, current: Format): string {
+  const formats = [...new Set(offers.map(({ format }) => format))];
+  if (request.format && !formats.some((format) => sameName(format, request.format!))) {
+    const more = formats.length > 12
+      ? [`${formats.length - 12} more (\`v4cap info\` lists them)`]
+      : [];
+    return `it offers ${listed([...formats.slice(0, 12), ...more])}`;
+  }
+  const nearest = ranked(offers, (offer) => {
+    const [format, size, rate] = distances(offer, request);
+    return [format! / 2 + size! + rate!, Number(offer.format !== current.format)];
+  });
+  // One line for each size and rate: the same one in many formats says little.
+  const lines = new Map<string, string>();
+  for (const offer of nearest) {
+    const fps = nearestRate(offer, wantedFps(request));
+    const mode = `${offer.width}x${offer.height}${fps ? ` at ${fps} fps` : ""}`;
+    if (!lines.has(mode)) lines.set(mode, `${offer.format} ${mode}`);
+  }
+  const modes = [...lines.values()].slice(0, 3);
+  return `the nearest ${modes.length > 1 ? "are" : "is"} ${
+    listed(modes)
+  }. \`v4cap info\` lists every mode`;
+}
+
+/** Sets a mode in which all of `request` holds, or leaves the mode as it was and throws. */
+export function chooseMode(
+  handle: Handle,
+  type: number,
+  request: ModeRequest,
+  accepts: (format: string) => boolean = () => true,
+): void {
+  const fps = wantedFps(request);
+  if (!request.format && !request.size && !fps) return;
+  const current = getFormat(handle, type);
+  const currentFps = nominalRate(handle, type);
+  const offers = listOffers(handle, request, current);
+  const candidates = ranked(
+    offers.filter((offer) => holds(offer, request)),
+    (offer) => preference(offer, request, { current, accepts }),
+  );
+  const granted: Offer[] = [];
+  for (const offer of candidates.slice(0, MOST_TRIES)) {
+    const result = attempt(handle, offer, request, type);
+    const rate = nearestRate(result);
+    if (holds(result, request) && (!fps || (rate && sameRate(rate, fps)))) return;
+    granted.push(result);
+  }
+  if (granted.length > 0) {
+    const rate = currentFps ? parseRate(currentFps) : undefined;
+    attempt(handle, { ...current, rates: [] }, { rate }, type);
+  }
+  const known = [...granted, ...offers.filter((offer) => !candidates.includes(offer))];
+  const cause = fps && granted.some((result) => holds(result, request))
+    ? "its driver neither sets nor tells a rate. Leave out --fps"
+    : advice(known, request, current);
+  throw new V4capError(
+    "unsupported",
+    `Cannot set ${requestText(request)} on ${handle.path}: ${cause}`,
+  );
+}

@@ -1,0 +1,120 @@
+// What a device offers, ranked against what was asked for.
+
+import { findFormat } from "../../media/pixels/formats.ts";
+import type { Format } from "../../v4l2/format.ts";
+import type { Handle } from "../../v4l2/handle.ts";
+import {
+  listFormats,
+  listRates,
+  listSizes,
+  type RateRange,
+  type Size,
+  type SizeRange,
+} from "../../v4l2/modes.ts";
+import type { ModeRequest } from "../options.ts";
+
+/** A format and size, with the rates listed for them. No rates means that the driver does not tell. */
+export interface Offer extends Size {
+  readonly format: string;
+  readonly rates: readonly number[] | RateRange;
+}
+
+export interface Preferences {
+  readonly current: Format;
+  /** Whether the output can take a format. */
+  readonly accepts: (format: string) => boolean;
+}
+
+/** Where the rate is free, a mode that reaches this is as good as any. */
+const SMOOTH_FPS = 25;
+
+const area = ({ width, height }: Size): number => width * height;
+
+export const sameSize = (a: Size, b: Size): boolean => a.width === b.width && a.height === b.height;
+
+/** Close enough to be one rate written in two ways, yet 29.97 is not 30. */
+export const sameRate = (a: number, b: number): boolean => Math.abs(a / b - 1) < 0.0005;
+
+export const sameName = (a: string, b: string): boolean => a.toLowerCase() === b.toLowerCase();
+
+export function wantedFps({ rate }: ModeRequest): number | undefined {
+  return rate && rate.frames / rate.seconds;
+}
+
+/** The listed rate that is nearest to `fps`, or the highest. */
+export function nearestRate({ rates }: Offer, fps = Infinity): number | undefined {
+  if ("min" in rates) return Math.min(Math.max(fps, rates.min), rates.max);
+  const target = Math.min(fps, Math.max(...rates));
+  return rates.toSorted((a, b) => Math.abs(a - target) - Math.abs(b - target))[0];
+}
+
+function nearestIn({ min, max, step }: SizeRange, wanted: Size): Size {
+  const snap = (side: keyof Size): number => {
+    const steps = Math.round((wanted[side] - min[side]) / (step[side] || 1));
+    return Math.min(Math.max(min[side] + steps * (step[side] || 1), min[side]), max[side]);
+  };
+  return { width: snap("width"), height: snap("height") };
+}
+
+export function listOffers(handle: Handle, request: ModeRequest, current: Format): Offer[] {
+  const listed = listFormats(handle, current.type).map(({ format }) => format);
+  const all = [
+    ...new Set(listed.length > 0 ? listed : [request.format ?? [], current.format].flat()),
+  ];
+  const asked = all.filter((format) => format === request.format);
+  return (asked.length > 0 && !request.size && !request.rate ? asked : all).flatMap((format) => {
+    const sizes = listSizes(handle, format);
+    // For "max" with nothing listed, the driver cuts a large size down to its largest.
+    const wanted = request.size === "max"
+      ? { width: 16384, height: 16384 }
+      : request.size ?? current;
+    const choices = "min" in sizes
+      ? [nearestIn(sizes, wanted)]
+      : sizes.length > 0
+      ? sizes
+      : [wanted];
+    return choices.map(({ width, height }) => {
+      return { format, width, height, rates: listRates(handle, format, { width, height }) };
+    });
+  });
+}
+
+/** How far an offer is from the request in format, size and rate; all 0 where it may hold. */
+export function distances(offer: Offer, request: ModeRequest): number[] {
+  const { format, size } = request;
+  const fps = wantedFps(request);
+  const rate = fps && nearestRate(offer, fps);
+  return [
+    format === undefined || sameName(offer.format, format) ? 0 : 1,
+    typeof size === "object" ? sizeDistance(offer, size) : 0,
+    !fps || !rate || sameRate(rate, fps) ? 0 : Math.abs(Math.log(rate / fps)),
+  ];
+}
+
+function sizeDistance(a: Size, b: Size): number {
+  return Math.abs(Math.log(a.width / b.width)) + Math.abs(Math.log(a.height / b.height));
+}
+
+/** Sorts by a list of costs, the weightiest first. */
+export function ranked(offers: readonly Offer[], costsOf: (offer: Offer) => number[]): Offer[] {
+  return offers.map((offer) => ({ offer, costs: costsOf(offer) }))
+    .sort((a, b) => a.costs.map((cost, i) => cost - b.costs[i]!).find(Boolean) ?? 0)
+    .map(({ offer }) => offer);
+}
+
+/** Among offers that hold: the largest if asked, what can be written, and the least change. */
+export function preference(
+  offer: Offer,
+  request: ModeRequest,
+  { current, accepts }: Preferences,
+): number[] {
+  const isSmooth = request.rate || (nearestRate(offer) ?? Infinity) >= SMOOTH_FPS;
+  return [
+    Number(offer.format !== request.format),
+    Number(!accepts(offer.format)),
+    request.size === "max" ? -area(offer) : sizeDistance(offer, current),
+    isSmooth ? 0 : SMOOTH_FPS - nearestRate(offer)!,
+    Number(offer.format !== current.format),
+    Number(findFormat(offer.format) === undefined),
+  ];
+}

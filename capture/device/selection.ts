@@ -1,0 +1,91 @@
+import { V4capError } from "../../base/errors.ts";
+import { invalidValue } from "../../base/values.ts";
+import { mainNode, type PhysicalDevice, type Survey } from "./discovery.ts";
+
+export const VIRTUAL = "virtual";
+
+const isCamera = ({ nodes }: PhysicalDevice): boolean => mainNode(nodes).role === "camera";
+
+function described(devices: readonly PhysicalDevice[]): string {
+  return devices.map(({ name, nodes }) => `${name} (-d ${mainNode(nodes).selector})`).join(", ");
+}
+
+function exists(path: string): boolean {
+  try {
+    return !Deno.statSync(path).isDirectory;
+  } catch {
+    return false;
+  }
+}
+
+function firstCamera({ devices, failures }: Survey): string {
+  const cameras = devices.filter(isCamera);
+  const camera = cameras.find(({ standsAlone }) => standsAlone) ?? cameras[0];
+  if (camera) return mainNode(camera.nodes).path;
+  if (failures[0]) throw failures[0].error;
+  const others = devices.length > 0 ? " (`v4cap list` shows nodes of other kinds)" : "";
+  throw new V4capError(
+    "no-device",
+    `No camera found${others}. Plug one in, or try the built-in one with -d virtual`,
+  );
+}
+
+function matching(
+  devices: readonly PhysicalDevice[],
+  kind: string,
+  text: string,
+): PhysicalDevice[] {
+  const wanted = text.toLowerCase();
+  const textOf = (device: PhysicalDevice): string =>
+    (kind === "serial" ? device.serial ?? "" : kind === "port" ? device.port : device.name)
+      .toLowerCase();
+  const exact = devices.filter((device) => textOf(device) === wanted);
+  if (exact.length > 0 || kind === "serial") return exact;
+  // The end of a port names it; its start may name the hub that another camera hangs on.
+  if (kind === "port") return devices.filter((device) => textOf(device).endsWith(wanted));
+  const partial = devices.filter((device) => textOf(device).includes(wanted));
+  return partial.some(isCamera) ? partial.filter(isCamera) : partial;
+}
+
+function byDescription(selector: string, { devices, failures }: Survey): string {
+  const [, kind = "name", text = selector, position] =
+    /^(serial|port):(.+?)(?:@(\d+))?$/.exec(selector) ?? [];
+  const found = matching(devices, kind, text);
+  if (found.length > 1) {
+    throw new V4capError(
+      "invalid-option",
+      `-d ${selector} is ambiguous. Choose from ${described(found)}`,
+    );
+  }
+  const nodes = found[0]?.nodes ?? [];
+  const node = position === undefined ? mainNode(nodes) : nodes[Number(position)];
+  if (node) return node.path;
+  const hidden = failures[0] ? ` ${failures[0].message}.` : "";
+  const known = devices.length > 0 ? `Choose from ${described(devices)}` : "Try -d virtual";
+  throw new V4capError("no-device", `No device matches -d ${selector}.${hidden} ${known}`);
+}
+
+/** The path that a value of `-d` stands for. `look` is called only where that needs a survey. */
+export function resolveSelector(selector: string | number | undefined, look: () => Survey): string {
+  if (selector === undefined) return firstCamera(look());
+  const text = String(selector);
+  if (text === "" || text.includes("\0")) {
+    throw invalidValue("--device", text, "a path, a number, a name, serial:…, port:… or virtual");
+  }
+  if (text === VIRTUAL) return text;
+  if (/^\d+$/.test(text)) return `/dev/video${Number(text)}`;
+  if (/^(serial|port):/.test(text)) return byDescription(text, look());
+  if (/^\.{0,2}\//.test(text) || exists(text)) return text;
+  return /^video\d+$/.test(text) ? `/dev/${text}` : byDescription(text, look());
+}
+
+/** Advice for somebody who gave a node that cannot do the job: the sibling that can. */
+export function siblingAdvice(
+  port: string,
+  role: "camera" | "output",
+  { devices }: Survey,
+): string | undefined {
+  const nodes = devices.find((device) => device.port === port)?.nodes;
+  const sibling = nodes?.find((node) => node.role === role);
+  return sibling && `The ${role} node of this device is ${sibling.path}`;
+}

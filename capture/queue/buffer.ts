@@ -1,0 +1,104 @@
+import type { Memory } from "../../ffi/system.ts";
+import { exportPlane } from "../../v4l2/allocation.ts";
+import { syncDmabuf } from "../../v4l2/dmabuf.ts";
+import type { BufferState, PlaneState } from "../../v4l2/exchange.ts";
+import type { Handle } from "../../v4l2/handle.ts";
+import type { IoMethod } from "../contract.ts";
+
+export interface BufferPlane extends PlaneState {
+  memory: Memory | undefined;
+  /** Whether `fd` is ours to close. */
+  ownsFd: boolean;
+}
+
+/** One buffer of a queue: its memory, who has it, and what the driver last said about it. */
+export class Buffer implements BufferState {
+  readonly planes: BufferPlane[] = [];
+  /** Whether the driver has it. */
+  queued = false;
+  /** How many frames rest on it. */
+  users = 0;
+  /** Whether the CPU has used its memory since the driver last had it. */
+  touched = false;
+  flags = 0;
+  field = 0;
+  sequence: number | null = null;
+  timestampUs: number | null = null;
+  timecode: string | undefined = undefined;
+  /** When the driver got it, and when it gave it back, on the monotonic clock. */
+  queuedUs = 0;
+  dequeuedUs = 0;
+
+  constructor(
+    readonly handle: Handle,
+    readonly type: number,
+    readonly io: IoMethod,
+    readonly index: number,
+  ) {}
+
+  addPlane(length: number): BufferPlane {
+    const plane = {
+      length,
+      bytesUsed: 0,
+      dataOffset: 0,
+      address: 0n,
+      fd: -1,
+      ownsFd: false,
+      memory: undefined,
+    };
+    this.planes.push(plane);
+    return plane;
+  }
+
+  /** The memory of each plane. Give it to `recall` before the driver gets the buffer again. */
+  lend(): ArrayBuffer[] {
+    if (!this.touched) this.#sync("START");
+    this.touched = true;
+    return this.planes.map(({ memory }) => memory!.lend());
+  }
+
+  recall(lent: readonly ArrayBuffer[]): void {
+    for (let i = 0; i < lent.length; i++) this.planes[i]!.memory!.recall(lent[i]!);
+  }
+
+  /** Runs `use` on the memory of the planes, which it must not keep. */
+  access<T>(use: (planes: Uint8Array[]) => T): T {
+    const lent = this.lend();
+    try {
+      return use(lent.map((memory) => new Uint8Array(memory)));
+    } finally {
+      this.recall(lent);
+    }
+  }
+
+  /** Ends the CPU's use of the memory. */
+  settle(): void {
+    if (this.touched) this.#sync("END");
+    this.touched = false;
+  }
+
+  /** A descriptor for each plane, exported on first use. */
+  dmabufs(): number[] | undefined {
+    if (this.io === "mmap") {
+      for (const [position, plane] of this.planes.entries()) {
+        if (plane.fd >= 0) continue;
+        plane.fd = exportPlane(this.handle, this.type, this.index, position) ?? -1;
+        plane.ownsFd = plane.fd >= 0;
+      }
+    }
+    return this.planes.every(({ fd }) => fd >= 0) ? this.planes.map(({ fd }) => fd) : undefined;
+  }
+
+  free(): void {
+    this.settle();
+    for (const { memory, fd, ownsFd } of this.planes.splice(0)) {
+      memory?.free();
+      if (ownsFd) this.handle.system.close(fd);
+    }
+  }
+
+  #sync(edge: "START" | "END"): void {
+    if (this.io !== "dmabuf") return;
+    for (const { fd } of this.planes) syncDmabuf(this.handle, fd, edge);
+  }
+}

@@ -1,0 +1,60 @@
+import { V4capError } from "../../base/errors.ts";
+import { listed } from "../../base/values.ts";
+import { CAP } from "../../v4l2/abi.ts";
+import { probeQueue, type QueueCapabilities } from "../../v4l2/allocation.ts";
+import type { Capabilities } from "../../v4l2/capabilities.ts";
+import { checkFormat, type Format } from "../../v4l2/format.ts";
+import type { Handle } from "../../v4l2/handle.ts";
+import type { IoMethod } from "../contract.ts";
+import { MEMORIES } from "./memories.ts";
+import type { Queue, QueueSettings } from "./queue.ts";
+import { ReadQueue } from "./read_queue.ts";
+import { StreamingQueue } from "./streaming_queue.ts";
+
+export interface QueueSupport extends QueueCapabilities {
+  /** In the order in which `auto` takes them. */
+  readonly methods: readonly IoMethod[];
+}
+
+export function queueSupport(handle: Handle, { bits }: Capabilities, type: number): QueueSupport {
+  const queue = bits & CAP.STREAMING
+    ? probeQueue(handle, type)
+    : { bits: 0, canCreate: false, maxBuffers: null };
+  const methods = (["mmap", "userptr", "read", "dmabuf"] as const).filter((method) =>
+    method === "read" ? bits & CAP.READWRITE : queue.bits & MEMORIES[method].capability
+  );
+  return { ...queue, methods };
+}
+
+/** Why `read` or `write` cannot carry this format, if it cannot. */
+function copyingObstacle({ format, planes, field }: Format): string | undefined {
+  if (planes.length > 1) return `read cannot deliver ${format}, which has ${planes.length} planes`;
+  return field === "alternate" ? "read cannot deliver alternating fields" : undefined;
+}
+
+/** A queue with its buffers, by the method asked for. A named method is never swapped. */
+export function openQueue(
+  handle: Handle,
+  capabilities: Capabilities,
+  format: Format,
+  settings: QueueSettings,
+): Queue {
+  checkFormat(handle.path, format);
+  const support = queueSupport(handle, capabilities, format.type);
+  const io = settings.io === "auto" ? support.methods[0] : settings.io;
+  const refuse = (cause: string): never => {
+    const others = support.methods.filter((method) => method !== io);
+    const advice = others.length > 0 ? `Use --io ${listed(others, "or")}` : "Try another device";
+    const message = `Cannot use --io ${settings.io} on ${handle.path}: ${cause}. ${advice}`;
+    throw new V4capError("unsupported", message);
+  };
+  if (!io || !support.methods.includes(io)) return refuse("its driver lacks that method");
+  if (settings.dmabufs?.some(({ length }) => length !== format.planes.length)) {
+    const cause = `${format.format} needs ${format.planes.length} for each buffer`;
+    throw new V4capError("invalid-option", `Cannot use these dmabuf descriptors: ${cause}`);
+  }
+  if (io !== "read") return new StreamingQueue(handle, format, io, support, settings);
+  const obstacle = copyingObstacle(format);
+  if (obstacle) return refuse(obstacle);
+  return new ReadQueue(handle, format, settings.buffers, settings.bufferSize);
+}

@@ -1,0 +1,200 @@
+import { V4capError } from "../../base/errors.ts";
+import { LIMITS } from "../../base/limits.ts";
+import { ERRNO } from "../../ffi/abi.ts";
+import { SystemError } from "../../ffi/system.ts";
+import { BUF_CAP, BUF_FLAG } from "../../v4l2/abi.ts";
+import {
+  type Allocation,
+  createBuffers,
+  type QueueCapabilities,
+  removeBuffer,
+  requestBuffers,
+  streamOff,
+  streamOn,
+} from "../../v4l2/allocation.ts";
+import { isOutput } from "../../v4l2/capabilities.ts";
+import { Exchange } from "../../v4l2/exchange.ts";
+import type { Format } from "../../v4l2/format.ts";
+import { failedWith, type Handle } from "../../v4l2/handle.ts";
+import { Buffer } from "./buffer.ts";
+import { MEMORIES, type StreamingMethod } from "./memories.ts";
+import type { Queue, QueueSettings } from "./queue.ts";
+
+/** A queue that uses `QBUF` and `DQBUF`: mmap, userptr or dmabuf, for capture or output. */
+export class StreamingQueue implements Queue {
+  readonly buffers: Buffer[] = [];
+  queued = 0;
+  readonly #byIndex: (Buffer | undefined)[] = [];
+  readonly #allocation: Allocation;
+  readonly #exchange: Exchange;
+  /** The format with the plane sizes that buffers get. */
+  readonly #allocated: Format;
+  #canGrow: boolean;
+
+  constructor(
+    readonly handle: Handle,
+    readonly format: Format,
+    readonly io: StreamingMethod,
+    readonly capabilities: QueueCapabilities,
+    readonly settings: QueueSettings,
+  ) {
+    const { type } = format;
+    const memory = MEMORIES[io].code;
+    // Cached memory is several times quicker to read on boards that are not cache-coherent.
+    const nonCoherent = io === "mmap" && (capabilities.bits & BUF_CAP.MMAP_CACHE_HINTS) !== 0;
+    const planes = format.planes.map(({ stride, size }) => {
+      return { stride, size: Math.max(size, settings.bufferSize ?? 0) };
+    });
+    this.#allocation = { type, memory, nonCoherent };
+    this.#allocated = { ...format, planes };
+    this.#exchange = new Exchange(handle, type, memory, planes.length);
+    this.#canGrow = capabilities.canCreate && !settings.dmabufs;
+    const indexes = this.#allocate();
+    try {
+      for (const index of indexes) this.#add(index);
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  enqueue(buffer: Buffer): void {
+    const hints = this.#cacheHints(buffer);
+    buffer.settle();
+    this.#exchange.submit("VIDIOC_QBUF", buffer, hints);
+    buffer.queued = true;
+    this.queued++;
+  }
+
+  dequeue(): Buffer | undefined {
+    const index = this.#exchange.dequeue();
+    if (index === -ERRNO.EAGAIN) return undefined;
+    const buffer = this.#byIndex[index];
+    if (!buffer?.queued) {
+      // An index that the driver cannot have is a fault like any other.
+      const errno = index < 0 ? -index : ERRNO.EIO;
+      if (errno === ERRNO.EIO) this.#requeueMislaid();
+      throw new SystemError("VIDIOC_DQBUF", errno);
+    }
+    this.#exchange.readInto(buffer);
+    buffer.queued = false;
+    this.queued--;
+    return buffer;
+  }
+
+  start(): void {
+    streamOn(this.handle, this.format.type);
+  }
+
+  stop(): void {
+    streamOff(this.handle, this.format.type);
+    for (const buffer of this.buffers) buffer.queued = false;
+    this.queued = 0;
+  }
+
+  grow(count: number): Buffer[] {
+    const before = this.buffers.length;
+    if (!this.#canGrow) return [];
+    try {
+      const indexes = createBuffers(this.handle, this.#allocation, count, this.#allocated);
+      for (const index of indexes) this.#add(index);
+    } catch (error) {
+      // Running out of memory or of slots is no reason to end a capture.
+      if (!(error instanceof SystemError || error instanceof V4capError)) throw error;
+    }
+    this.#canGrow = this.buffers.length > before;
+    return this.buffers.slice(before);
+  }
+
+  remove(buffer: Buffer): boolean {
+    if (!(this.capabilities.bits & BUF_CAP.REMOVE_BUFS)) return false;
+    this.#forget(buffer);
+    this.#ignoringFailure(() => removeBuffer(this.handle, this.format.type, buffer.index));
+    this.#canGrow = true;
+    return true;
+  }
+
+  close(): void {
+    this.stop();
+    for (const buffer of this.buffers.splice(0)) if (buffer.users === 0) buffer.free();
+    this.#ignoringFailure(() => requestBuffers(this.handle, this.#allocation, 0));
+  }
+
+  /** Gives the indexes of the first buffers. */
+  #allocate(): number[] {
+    const { handle, settings } = this;
+    const wanted = settings.dmabufs?.length ?? settings.buffers;
+    if (settings.bufferSize && this.io === "mmap" && !this.capabilities.canCreate) {
+      const cause = "its driver cannot make larger buffers. Use --io userptr";
+      throw new V4capError("unsupported", `Cannot use --buffer-size on ${handle.path}: ${cause}`);
+    }
+    const indexes = settings.bufferSize && this.capabilities.canCreate
+      ? createBuffers(handle, this.#allocation, wanted, this.#allocated)
+      : Array.from(
+        { length: Math.min(requestBuffers(handle, this.#allocation, wanted), LIMITS.buffers) },
+        (_, index) => index,
+      );
+    if (indexes.length > 0) return indexes.slice(0, settings.dmabufs?.length);
+    const cause = "its driver granted no buffers. Try a smaller --size or another --io";
+    throw new V4capError("device-failed", `Cannot use ${handle.path}: ${cause}`);
+  }
+
+  #add(index: number): void {
+    if (this.#byIndex[index]) throw new SystemError("VIDIOC_CREATE_BUFS", ERRNO.EINVAL);
+    const buffer = new Buffer(this.handle, this.format.type, this.io, index);
+    const sizes = this.#allocated.planes.map(({ size }) => size);
+    const fds = this.settings.dmabufs?.[this.buffers.length];
+    this.buffers.push(buffer);
+    this.#byIndex[index] = buffer;
+    try {
+      MEMORIES[this.io].provide(buffer, { exchange: this.#exchange, sizes, fds });
+      if (!isOutput(this.format.type)) this.#prepare(buffer);
+    } catch (error) {
+      this.#forget(buffer);
+      throw error;
+    }
+  }
+
+  #forget(buffer: Buffer): void {
+    this.buffers.splice(this.buffers.indexOf(buffer), 1);
+    this.#byIndex[buffer.index] = undefined;
+    buffer.free();
+  }
+
+  /** Has the driver pin and check the memory now, so that the first `QBUF` is quick. */
+  #prepare(buffer: Buffer): void {
+    // No capability tells of PREPARE_BUF; it came with CREATE_BUFS.
+    if (!this.capabilities.canCreate) return;
+    try {
+      this.#exchange.submit("VIDIOC_PREPARE_BUF", buffer, 0);
+    } catch (error) {
+      if (!failedWith(error, ERRNO.ENOTTY)) throw error;
+    }
+  }
+
+  #cacheHints(buffer: Buffer): number {
+    if (!this.#allocation.nonCoherent) return 0;
+    // An output device writes nothing. A capture buffer that the CPU left alone has no dirty lines.
+    if (isOutput(this.format.type)) return BUF_FLAG.NO_CACHE_INVALIDATE;
+    return buffer.touched ? 0 : BUF_FLAG.NO_CACHE_CLEAN;
+  }
+
+  /** A `DQBUF` that fails with `EIO` may have taken a buffer without saying which. */
+  #requeueMislaid(): void {
+    if (isOutput(this.format.type)) return;
+    for (const buffer of this.buffers.filter(({ queued }) => queued)) {
+      this.#ignoringFailure(() => {
+        if (this.#exchange.query(buffer.index).flags & (BUF_FLAG.QUEUED | BUF_FLAG.DONE)) return;
+        this.#exchange.submit("VIDIOC_QBUF", buffer, 0);
+      });
+    }
+  }
+
+  #ignoringFailure(call: () => unknown): void {
+    try {
+      call();
+    } catch (error) {
+      if (!(error instanceof SystemError)) throw error;
+    }
+  }
+}
