@@ -1,0 +1,55 @@
+// What the commands that stream share.
+
+import { V4capError } from "../base/errors.ts";
+import type { Summary } from "../base/summary.ts";
+import { invalidValue } from "../base/values.ts";
+import { supervised } from "../capture/supervision.ts";
+import type { CaptureOptions } from "../jobs/capture.ts";
+import type { Session } from "./command.ts";
+import type { CAPTURE, GENERAL, Values } from "./flags.ts";
+import { progress, type ProgressSettings } from "./progress.ts";
+
+type CaptureFlags = Values<typeof CAPTURE & typeof GENERAL>;
+
+/** `NAME=VALUE` as a pair. */
+export function parseSetting(text: string): [string, string] {
+  const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (name === undefined) throw invalidValue("--set", text, "NAME=VALUE, such as brightness=140");
+  return [name, value!];
+}
+
+/** Runs a job with the flags as its options, shows its progress, and prints its summary. */
+export async function runCapture<Given extends CaptureFlags>(
+  session: Session,
+  flags: Given,
+  { file, ...shown }: { readonly file?: string } & Partial<ProgressSettings>,
+  job: (options: Omit<Given, "set" | "io"> & CaptureOptions) => Promise<Summary>,
+): Promise<void> {
+  const { terminal, signal } = session;
+  const { json = false, quiet = false, verbose, plugin: plugins = [] } = flags;
+  const hasData = [file, flags.log].some((path) => path === "-" || path === "/dev/stdout");
+  if (json && hasData) {
+    throw new V4capError(
+      "invalid-option",
+      "Cannot use --json while stdout carries data: write that to a file",
+    );
+  }
+  if (plugins.length > 0) session.expectUserCode(json || hasData);
+  const set = Object.fromEntries(flags.set?.map(parseSetting) ?? []);
+  const options = { ...flags, io: flags.io as CaptureOptions["io"], set, plugins, signal };
+  // A live line would be torn up by other lines on the same terminal.
+  const live = !verbose && !(flags.log === "-" && terminal.stdout.isTerminal());
+  const settings = { quiet, live, isStills: false };
+  let summary: Summary | undefined;
+  try {
+    summary = await supervised(
+      { signal, observer: (limits) => progress(terminal, { ...limits, ...settings, ...shown }) },
+      () => job(options),
+    );
+  } catch (error) {
+    if (error instanceof V4capError) summary = error.summary;
+    throw error;
+  } finally {
+    if (json && summary) terminal.printJson({ type: "summary", ...summary });
+  }
+}

@@ -1,0 +1,84 @@
+import type { Control } from "../../capture/device/control_report.ts";
+import { locate, withNode } from "../../capture/device/node.ts";
+import { applyControls, watchControls } from "../../jobs/controls.ts";
+import { parseSetting } from "../capturing.ts";
+import { command } from "../command.ts";
+import { DEVICE } from "../flags.ts";
+import { table } from "../terminal.ts";
+
+/** How many elements of an array a listing shows. */
+const SHOWN_ELEMENTS = 4;
+
+const hex = (bits: unknown): string => `0x${Number(bits).toString(16).padStart(8, "0")}`;
+
+function valueText({ type, value, error, menu }: Control, most = Infinity): string {
+  if (value === null) return error ? `unreadable (${error})` : "-";
+  if (typeof value === "string") return JSON.stringify(value);
+  if (typeof value === "object") {
+    return value.slice(0, most).join(type === "area" ? "x" : ",") +
+      (value.length > most ? ",…" : "");
+  }
+  const label = menu?.find((item) => item.value === value)?.label;
+  return type === "bitmask" ? hex(value) : `${value}${label ? ` (${label})` : ""}`;
+}
+
+function rangeText({ type, min, max, step, default: initial }: Control): string {
+  if (type === "button" || type === "area" || type === "compound") return "";
+  if (type === "string") return `${min} to ${max} bytes`;
+  if (type === "bitmask") return `bits ${hex(max)}, default ${hex(initial)}`;
+  return `${min} to ${max}${step > 1 ? ` in steps of ${step}` : ""}, default ${initial}`;
+}
+
+function listing(controls: readonly Control[]): string[] {
+  const lines = table(controls.map((control) => [
+    control.name,
+    control.type + (control.dimensions?.map((size) => `[${size}]`).join("") ?? ""),
+    valueText(control, SHOWN_ELEMENTS),
+    [rangeText(control), control.inactive && "inactive", ...control.flags].filter(Boolean).join(
+      ", ",
+    ),
+  ]));
+  return controls.flatMap(({ menu = [] }, position) => [
+    lines[position]!,
+    ...menu.map(({ value, label }) => `    ${value}: ${label}`),
+  ]);
+}
+
+const reading = (control: Control): string =>
+  `${control.name}: ${valueText(control)}${control.inactive ? " (inactive)" : ""}`;
+
+export default command({
+  brief: "List, read or set controls",
+  details: "Names are those of v4l2-ctl. Menus take a label or a number, and arrays take commas.",
+  examples: [
+    "controls",
+    "controls brightness",
+    "controls auto_exposure=manual exposure_time_absolute=100",
+    "controls --watch",
+  ],
+  arguments: [{
+    placeholder: "NAME[=VALUE]",
+    optional: true,
+    repeats: true,
+    brief: "A control to read or set",
+  }],
+  flags: { ...DEVICE, watch: { brief: "Print changes until Ctrl-C; with --json, one a line" } },
+  async run({ terminal, signal }, { device, watch, json, quiet, verbose }, ...args) {
+    const names = args.map((text) => text.split("=")[0]!);
+    const values = Object.fromEntries(args.filter((text) => text.includes("=")).map(parseSetting));
+    await withNode(await locate(device, verbose), async ({ handle }) => {
+      const controls = applyControls(handle, names, values, (message) => terminal.warn(message));
+      if (controls.length === 0 && !quiet) terminal.say(`${handle.path} has no controls`);
+      if (!watch) {
+        const lines = names.length > 0 ? controls.map(reading) : listing(controls);
+        if (json) terminal.printJson(controls);
+        else if (lines.length > 0) terminal.print(lines.join("\n"));
+        return;
+      }
+      if (!quiet) terminal.say(`Watching the controls of ${handle.path}. Ctrl-C ends it`);
+      for await (const control of watchControls(handle, names, signal)) {
+        if (!(json ? terminal.printJson(control) : terminal.print(reading(control)))) break;
+      }
+    });
+  },
+});

@@ -1,0 +1,29 @@
+import { snap } from "../../jobs/snap.ts";
+import { runCapture } from "../capturing.ts";
+import { command } from "../command.ts";
+import { CAPTURE, FILE } from "../flags.ts";
+
+export default command({
+  brief: "Take a picture, or a time-lapse",
+  details: "Waits up to 2 s for exposure to settle, unless --skip is given.",
+  examples: [
+    "snap photo.jpg",
+    "snap -d virtual --size 720p --rotate 180 photo.png",
+    "snap --every 10s --count 360 lapse-%04d.jpg",
+  ],
+  arguments: [{
+    placeholder: "FILE",
+    optional: true,
+    brief: ".jpg, .png, .ppm, .pgm, .raw or -; may hold %04d and {time}",
+  }],
+  flags: {
+    count: { placeholder: "N", brief: "Take N pictures" },
+    every: { placeholder: "TIME", brief: "Time between pictures; no end without --count" },
+    ...FILE,
+    ...CAPTURE,
+  },
+  run(session, flags, file?: string) {
+    const shown = { file, isStills: true, frames: Number(flags.count ?? Infinity) };
+    return runCapture(session, flags, shown, (options) => snap(flags.device, file, options));
+  },
+});

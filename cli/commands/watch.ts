@@ -1,0 +1,17 @@
+import { watch } from "../../jobs/watch.ts";
+import { runCapture } from "../capturing.ts";
+import { command } from "../command.ts";
+import { CAPTURE, ENDS } from "../flags.ts";
+
+export default command({
+  brief: "Stream through plugins and the log, and write no video",
+  examples: [
+    "watch --duration 1m --log timing.jsonl",
+    "watch --plugin preview",
+    "watch -d virtual --plugin stats --frames 3 --log -",
+  ],
+  arguments: [],
+  flags: { ...ENDS, ...CAPTURE },
+  run: (session, flags) =>
+    runCapture(session, flags, {}, (options) => watch(flags.device, options)),
+});

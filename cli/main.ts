@@ -1,0 +1,39 @@
+// The process around a command: its streams, signals, stray errors and exit status.
+
+import { V4capError } from "../base/errors.ts";
+import { userFailure } from "../base/user_error.ts";
+import type { Session } from "./command.ts";
+import { execute, reportFailure } from "./execute.ts";
+import { guardAgainstEndlessLoops, onInterrupt } from "./interrupts.ts";
+import { Terminal } from "./terminal.ts";
+
+const controller = new AbortController();
+let hasUserCode = false;
+let stray: { readonly error: unknown } | undefined;
+
+/** An error from a timer or a forgotten promise ends the run, with its files finished. */
+function onStray(event: Event, error: unknown): void {
+  event.preventDefault();
+  if (controller.signal.aborted && error === controller.signal.reason) return;
+  const isUsers = hasUserCode && !(error instanceof V4capError && error.code !== "frame-released");
+  stray ??= { error: isUsers ? userFailure("A plugin or script failed", error) : error };
+  controller.abort();
+}
+
+const session: Session = {
+  terminal: new Terminal(Deno.stdout, Deno.stderr),
+  signal: controller.signal,
+  expectUserCode(ownsStdout): void {
+    hasUserCode = true;
+    guardAgainstEndlessLoops();
+    if (ownsStdout) console.log = console.info = console.debug = console.error;
+  },
+};
+
+addEventListener("error", (event) => onStray(event, event.error));
+addEventListener("unhandledrejection", (event) => onStray(event, event.reason));
+onInterrupt(() => controller.abort());
+
+const status = await execute(Deno.args, session);
+// Timers and servers that a plugin left behind must not keep the process alive.
+Deno.exit(status === 0 && stray ? reportFailure(session, stray.error) : status);

@@ -1,0 +1,111 @@
+import type { Summary } from "../base/summary.ts";
+import type { CaptureEvent, Plugin, Stream } from "../capture/contract.ts";
+import type { StreamLimits } from "../capture/options.ts";
+import type { Terminal } from "./terminal.ts";
+import {
+  bytesText,
+  counted,
+  durationText,
+  lossesText,
+  modeText,
+  rateText,
+  summaryText,
+} from "./wording.ts";
+
+export interface ProgressSettings extends Pick<StreamLimits, "frames" | "durationUs"> {
+  /** Only warnings. */
+  readonly quiet: boolean;
+  /** Whether to keep a live line, where stderr is a terminal. */
+  readonly live: boolean;
+  readonly isStills: boolean;
+}
+
+const REFRESH_MS = 200;
+const BAR_CELLS = 20;
+
+function warningFor(event: CaptureEvent): string | undefined {
+  switch (event.event) {
+    case "warning":
+      return String(event.message);
+    case "signal-lost":
+      return "No signal. Waiting for it";
+    case "clock-step":
+      return `The wall clock was stepped by ${Number(event.stepUs) / 1e6} s`;
+    default:
+      return undefined;
+  }
+}
+
+function newsFor(event: CaptureEvent): string | undefined {
+  switch (event.event) {
+    case "reconnected":
+      return `The camera is back as ${event.device}, after ${durationText(Number(event.gapUs))}`;
+    case "reconnecting":
+      return "The camera is lost. Waiting for it";
+    case "restarted":
+      return "The stream stalled and was restarted";
+    case "mode-changed":
+      return `The source changed to ${modeText(event.stream as Stream)}`;
+    default:
+      return undefined;
+  }
+}
+
+function bar(fraction: number): string {
+  const full = Math.round(fraction * BAR_CELLS);
+  return `${"█".repeat(full)}${"░".repeat(BAR_CELLS - full)} ${Math.floor(fraction * 100)}%`;
+}
+
+function columns(): number {
+  try {
+    return Deno.consoleSize().columns || 80;
+  } catch {
+    return 80;
+  }
+}
+
+function liveLine(summary: Summary, { frames, durationUs, isStills }: ProgressSettings): string {
+  const fraction = Math.min(1, Math.max(summary.frames / frames, summary.durationUs / durationUs));
+  return [
+    Math.min(frames, durationUs) < Infinity && bar(fraction),
+    durationText(summary.durationUs),
+    counted(summary.frames, "frame"),
+    !isStills && rateText(summary.fps),
+    lossesText(summary),
+    summary.bytes > 0 && bytesText(summary.bytes),
+  ].filter(Boolean).join("  ").slice(0, columns() - 1);
+}
+
+/** A stage that tells the user how a run goes, and how it went. */
+export function progress(terminal: Terminal, settings: ProgressSettings): Plugin {
+  let stream: Stream;
+  let timer: ReturnType<typeof setInterval> | undefined;
+  return {
+    name: "progress",
+    start(given, context): void {
+      stream = given;
+      if (settings.quiet || !settings.live || !terminal.stderr.isTerminal()) return;
+      const { card, device, io } = stream;
+      if (!settings.isStills) terminal.say(`${card} (${device}): ${modeText(stream)}, by ${io}`);
+      timer = setInterval(() => {
+        const summary = context.summary();
+        terminal.status(
+          summary.frames > 0 ? liveLine(summary, settings) : "Waiting for a picture…",
+        );
+      }, REFRESH_MS);
+    },
+    event(event): void {
+      const warning = warningFor(event);
+      const news = settings.quiet ? undefined : newsFor(event);
+      if (warning) terminal.warn(warning);
+      if (news) terminal.say(news);
+    },
+    stop(summary): void {
+      clearInterval(timer);
+      terminal.status("");
+      const hasFailed = ["error", "stalled", "disconnected"].includes(summary.ended!);
+      if (settings.quiet || (hasFailed && summary.frames === 0)) return;
+      terminal.say(summaryText(summary, stream, settings.isStills));
+    },
+  };
+}

@@ -1,0 +1,66 @@
+// Figures in words.
+
+import type { Summary } from "../base/summary.ts";
+import type { Stream } from "../capture/contract.ts";
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function bytesText(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), 4);
+  return power === 0 ? `${bytes} B` : `${(bytes / 1000 ** power).toFixed(1)} ${" kMGT"[power]}B`;
+}
+
+export function durationText(micros: number): string {
+  const seconds = micros / 1e6;
+  if (seconds < 59.95) return `${seconds.toFixed(1)} s`;
+  const whole = Math.round(seconds);
+  const two = (part: number): string => String(Math.floor(part)).padStart(2, "0");
+  return `${Math.floor(whole / 3600)}:${two(whole / 60 % 60)}:${two(whole % 60)}`;
+}
+
+export function rateText(fps: number): string {
+  return `${Number(fps.toFixed(fps < 100 ? 2 : 0))} fps`;
+}
+
+export function modeText(mode: Pick<Stream, "format" | "width" | "height" | "fps">): string {
+  const size = mode.width > 0 ? ` ${mode.width}x${mode.height}` : "";
+  return `${mode.format}${size}${mode.fps ? ` at ${rateText(mode.fps)}` : ""}`;
+}
+
+export function lossesText({ dropped, damaged }: Summary): string {
+  return `${dropped || "none"} lost${damaged > 0 ? `, ${damaged} damaged` : ""}`;
+}
+
+function causeText({ cause, plugin, dropped, damaged }: Summary, { fps }: Stream): string {
+  if (cause === null) return "";
+  if (cause === "camera" && dropped + damaged === 0) {
+    return `. The camera is slower than its nominal ${
+      rateText(fps ?? 0)
+    }: dim light or a full bus?`;
+  }
+  const causes = {
+    camera: "the camera or its connection",
+    plugin: `the plugin ${plugin} is too slow`,
+    output: "the output is too slow",
+    system: "this machine was too busy",
+  };
+  return `. Likely cause: ${causes[cause]}`;
+}
+
+function filesText({ file, files, bytes }: Summary): string {
+  if (files > 1) return `${files} files up to ${file} (${bytesText(bytes)}): `;
+  return file === null ? "" : `${file === "-" ? "stdout" : file} (${bytesText(bytes)}): `;
+}
+
+/** The line that ends a run. The rate of a series of stills says nothing. */
+export function summaryText(summary: Summary, stream: Stream, isStills: boolean): string {
+  const { frames, durationUs, fps, dropped, damaged } = summary;
+  const pace = frames > 1 ? ` in ${durationText(durationUs)}, ${rateText(fps)}` : "";
+  const what = isStills && frames > 0
+    ? `${counted(frames, "frame")} of ${modeText({ ...stream, fps: null })} from ${stream.card}`
+    : `${counted(frames, "frame")}${pace}`;
+  const losses = isStills && dropped + damaged === 0 ? "" : `, ${lossesText(summary)}`;
+  return `${filesText(summary)}${what}${losses}${causeText(summary, stream)}`;
+}

@@ -1,0 +1,99 @@
+// What every job that streams from a camera shares.
+
+import { V4capError } from "../base/errors.ts";
+import type { Summary } from "../base/summary.ts";
+import { type Camera, OpenCamera } from "../capture/camera.ts";
+import type { Output, Plugin } from "../capture/contract.ts";
+import { locate } from "../capture/device/node.ts";
+import type { OpenOptions } from "../capture/options.ts";
+import type { Gate } from "../capture/source.ts";
+import type { PluginSource } from "../plugins/loader.ts";
+
+/** An open camera, or a value of `-d` for one that is open only during the job. */
+export type CameraSource = Camera | string | number | undefined;
+
+/** What `snap`, `record` and `watch` share. Options about the camera configure it first. */
+export interface CaptureOptions extends OpenOptions {
+  /** Plugins, in order: objects, functions that make one, or `NAME_OR_PATH[,key=value…]`. */
+  readonly plugins?: readonly PluginSource[];
+  /** The timestamp log: a `.jsonl` or `.csv` file, or `"-"`. */
+  readonly log?: string;
+}
+
+/** What one job adds. */
+export interface Job {
+  /** The last stage, which may tell the formats that it can take. */
+  readonly output?: Output & { accepts?(format: string): boolean };
+  /** Where the output goes, if to a file. */
+  readonly file?: string;
+  /** Stages after the output. */
+  readonly observers?: readonly Plugin[];
+  readonly gate?: (camera: OpenCamera) => Gate | undefined;
+  /** Whether the gate asks frames for their pictures. */
+  readonly decodes?: (camera: OpenCamera) => boolean;
+}
+
+async function pluginsOf(sources: readonly PluginSource[] = []): Promise<Plugin[]> {
+  if (sources.length === 0) return [];
+  const { loadPlugins } = await import("../plugins/loader.ts");
+  return await loadPlugins([sources].flat());
+}
+
+function placeOf(path: string): string {
+  try {
+    return Deno.realPathSync(path);
+  } catch {
+    return new URL(encodeURIComponent(path).replaceAll("%2F", "/"), `file://${Deno.cwd()}/`)
+      .pathname;
+  }
+}
+
+async function logOf(path: string | undefined, file: string | undefined): Promise<Plugin[]> {
+  if (path === undefined) return [];
+  if (file !== undefined && path !== "/dev/null" && placeOf(path) === placeOf(file)) {
+    const place = path === "-" ? "stdout" : path;
+    throw new V4capError("invalid-option", `Cannot write both the log and the output to ${place}`);
+  }
+  const { createLog } = await import("../plugins/log/log.ts");
+  return [await createLog(path)];
+}
+
+/** Checks and loads all that needs no camera, and only then touches the camera. */
+export async function capture(
+  source: CameraSource,
+  options: CaptureOptions,
+  job: Job,
+): Promise<Summary> {
+  const { output } = job;
+  const log = await logOf(options.log, job.file);
+  const plugins = await pluginsOf(options.plugins);
+  const observers = [...job.observers ?? [], ...log];
+  const isBorrowed = source instanceof OpenCamera;
+  if (isBorrowed) await source.configure(options, output?.accepts);
+  else if (typeof source === "object") {
+    throw new V4capError(
+      "invalid-option",
+      "Cannot capture from that: give what `await open()` gave",
+    );
+  }
+  const camera = isBorrowed
+    ? source
+    : new OpenCamera(await locate(source as string, options.verbose), options, output?.accepts);
+  try {
+    const decodes = plugins.length > 0 || (job.decodes?.(camera) ?? false);
+    return await camera.run(options, {
+      plugins,
+      output,
+      observers,
+      gate: job.gate?.(camera),
+      decodes,
+    });
+  } catch (error) {
+    const advice = error instanceof V4capError && error.code === "unsupported" &&
+      camera.cameraAdvice();
+    if (advice) error.message += `. ${advice}`;
+    throw error;
+  } finally {
+    if (!isBorrowed) await camera.close();
+  }
+}

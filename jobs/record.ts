@@ -1,0 +1,52 @@
+import type { Summary } from "../base/summary.ts";
+import type { Duration } from "../base/values.ts";
+import { checkOptions } from "../capture/options.ts";
+import { createOutput } from "../plugins/output/output.ts";
+import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
+
+/** How pictures are written. */
+export interface FileOptions {
+  /** The file type, where the name has none. */
+  readonly as?: string;
+  /** JPEG quality, from 1 to 100. */
+  readonly quality?: number | string;
+  /** Turns pictures clockwise by 90, 180 or 270 degrees. */
+  readonly rotate?: number | string;
+  /** Mirrors pictures, after any turn: `"h"` or `"v"`. */
+  readonly flip?: string;
+  /** Lets `record` replace a file. `snap` always does. */
+  readonly overwrite?: boolean;
+}
+
+/** What `record` takes. */
+export interface RecordOptions extends CaptureOptions, FileOptions {
+  /** `"auto"` compresses raw frames to MJPEG and copies compressed ones. */
+  readonly codec?: "auto" | "copy" | "mjpeg";
+  /** Starts a new file after this long. */
+  readonly segment?: Duration;
+}
+
+/**
+ * Records until `frames`, `duration`, `signal` or a plugin ends it.
+ *
+ * ```ts
+ * import { open, record } from "v4cap";
+ *
+ * await using camera = await open("virtual", { format: "MJPG" });
+ * const { frames, dropped } = await record(camera, "take.mkv", { duration: "1s" });
+ * console.log(frames, dropped);
+ * ```
+ *
+ * @param camera An open camera, or a device to open for this call.
+ * @param file Its extension picks the type. Default: Matroska, named after the time.
+ * @param options How, and for how long.
+ */
+export async function record(
+  camera: CameraSource,
+  file?: string,
+  options: RecordOptions = {},
+): Promise<Summary> {
+  checkOptions(options);
+  const output = await createOutput(file, { ...options, job: "record" });
+  return await capture(camera, options, { output, file });
+}

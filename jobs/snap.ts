@@ -1,0 +1,100 @@
+import type { Summary } from "../base/summary.ts";
+import { type Duration, parseDuration, parseInteger } from "../base/values.ts";
+import type { OpenCamera } from "../capture/camera.ts";
+import { checkOptions } from "../capture/options.ts";
+import type { Frame, Plugin, PluginContext } from "../capture/contract.ts";
+import { createOutput } from "../plugins/output/output.ts";
+import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
+import type { FileOptions } from "./record.ts";
+import { Settling } from "./settling.ts";
+
+/** What `snap` takes. Without `skip`, it waits up to 2 s for exposure to settle. */
+export interface SnapOptions extends CaptureOptions, FileOptions {
+  /** How many pictures. Default: 1, or no end with `every`. */
+  readonly count?: number | string;
+  /** The time from one picture to the next. */
+  readonly every?: Duration;
+}
+
+/**
+ * Lets frames through when a picture is due, and counts those that reach it behind the output.
+ * The camera streams throughout, so no picture is stale and exposure stays settled.
+ */
+class Shutter implements Plugin {
+  readonly name = "snap";
+  #settling: Settling | undefined;
+  #context: PluginContext | undefined;
+  #taken = 0;
+  #firstUs: number | undefined;
+  #dueUs = -Infinity;
+  #nowUs = 0;
+
+  constructor(readonly count: number, readonly everyUs: number) {}
+
+  settleFirst(): void {
+    this.#settling = new Settling();
+  }
+
+  admits(frame: Frame, instantUs: number): boolean {
+    const intervalUs = instantUs - this.#nowUs;
+    this.#nowUs = instantUs;
+    if (this.#settling?.isOver(frame, instantUs) === false) return false;
+    this.#settling = undefined;
+    // The frame nearest to the due time, which may be the one just before it.
+    return instantUs + Math.min(intervalUs, this.everyUs, 100_000) / 2 >= this.#dueUs;
+  }
+
+  start(_: unknown, context: PluginContext): void {
+    this.#context = context;
+  }
+
+  frame(): "stop" | undefined {
+    if (++this.#taken >= this.count) {
+      this.#context?.end("frames");
+      return "stop";
+    }
+    if (this.everyUs === 0) return undefined;
+    // Counted from the first picture, so that lateness never adds up.
+    this.#firstUs ??= this.#nowUs;
+    const slot = Math.round((this.#nowUs - this.#firstUs) / this.everyUs) + 1;
+    this.#dueUs = this.#firstUs + slot * this.everyUs;
+    return undefined;
+  }
+}
+
+/**
+ * Takes one picture, or a series.
+ *
+ * ```ts
+ * import { open, snap } from "v4cap";
+ *
+ * await using camera = await open("virtual");
+ * await snap(camera, "lapse-%03d.jpg", { count: 3, every: "200ms" });
+ * ```
+ *
+ * @param camera An open camera, or a device to open for this call.
+ * @param file Its extension picks the type. Default: a JPEG named after the time.
+ * @param options How, and how many.
+ */
+export async function snap(
+  camera: CameraSource,
+  file?: string,
+  options: SnapOptions = {},
+): Promise<Summary> {
+  checkOptions(options);
+  const everyUs = options.every === undefined ? 0 : parseDuration("--every", options.every);
+  const endless = everyUs > 0 ? Infinity : 1;
+  const count = options.count === undefined ? endless : parseInteger("--count", options.count, 1);
+  const shutter = new Shutter(count, everyUs);
+  const settles = (open: OpenCamera): boolean => options.skip === undefined && !open.skips;
+  return await capture(camera, options, {
+    output: await createOutput(file, { ...options, job: "snap", count }),
+    file,
+    observers: [shutter],
+    decodes: settles,
+    gate(open) {
+      if (settles(open)) shutter.settleFirst();
+      return (frame, instantUs) => shutter.admits(frame, instantUs);
+    },
+  });
+}

@@ -1,0 +1,20 @@
+import type { Summary } from "../base/summary.ts";
+import { checkOptions } from "../capture/options.ts";
+import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
+
+/**
+ * Streams through the plugins and the log, and writes no video.
+ *
+ * ```ts
+ * import { watch } from "v4cap";
+ *
+ * await watch("virtual", { frames: 10, plugins: ["stats"], log: "light.csv" });
+ * ```
+ *
+ * @param camera An open camera, or a device to open for this call.
+ * @param options With what, and for how long.
+ */
+export async function watch(camera: CameraSource, options: CaptureOptions = {}): Promise<Summary> {
+  checkOptions(options);
+  return await capture(camera, options, {});
+}

@@ -1,0 +1,47 @@
+/**
+ * Capture from Linux V4L2 devices, with a plugin on every frame and true timestamps.
+ * Importing this module opens nothing and loads no native library.
+ *
+ * ```ts
+ * import { open, record, snap } from "v4cap";
+ *
+ * await using camera = await open("virtual", { size: "1280x720" });
+ * await snap(camera, "before.jpg");
+ * await record(camera, "clip.mkv", { duration: "1s", log: "clip.jsonl" });
+ * ```
+ *
+ * @module
+ */
+
+export { type ErrorCode, V4capError } from "./base/errors.ts";
+export type { Ending, Figures, Spread, Summary } from "./base/summary.ts";
+export type { Duration } from "./base/values.ts";
+export { type Camera, open } from "./capture/camera.ts";
+export type {
+  CaptureEvent,
+  Frame,
+  FrameRecord,
+  FrameResult,
+  HeldFrame,
+  IoMethod,
+  Plugin,
+  PluginContext,
+  Stream,
+} from "./capture/contract.ts";
+export type { Control, ControlValue } from "./capture/device/control_report.ts";
+export type { DeviceInfo, FormatInfo, Mode } from "./capture/device/info.ts";
+export type {
+  CameraOptions,
+  ControlSetting,
+  OpenOptions,
+  StreamOptions,
+} from "./capture/options.ts";
+export type { CameraSource, CaptureOptions } from "./jobs/capture.ts";
+export { type FileOptions, record, type RecordOptions } from "./jobs/record.ts";
+export { type Report, report } from "./jobs/report/report.ts";
+export { snap, type SnapOptions } from "./jobs/snap.ts";
+export { watch } from "./jobs/watch.ts";
+export type { Colour, Field, Image, Picture, Plane } from "./media/picture.ts";
+export type { PluginSource } from "./plugins/loader.ts";
+export type { Input } from "./v4l2/inputs.ts";
+export type { RateRange, Size, SizeRange } from "./v4l2/modes.ts";
