@@ -2,9 +2,16 @@
 
 import { Worker } from "node:worker_threads";
 import { type JpegSource, TJSAMP } from "../../ffi/turbojpeg.ts";
+import { joinBytes } from "../bytes.ts";
 import type { Image } from "../picture.ts";
 import { loadBinary, LOADER } from "./jpeg_wasm_package.ts";
 import { type Request, serveEncoder, type WasmModule } from "./jpeg_worker.ts";
+
+const START_OF_SCAN = 0xda;
+
+/** Whether a marker has a length after it. Those from D0 to D9 stand alone. */
+const hasLength = (marker: number) =>
+  (marker >= 0xc0 && marker < 0xd0) || (marker >= START_OF_SCAN && marker < 0xff);
 
 const wasmBinary = await loadBinary();
 
@@ -52,7 +59,20 @@ export class WasmCompressor {
 export async function loadWasmDecoder(): Promise<(jpeg: Uint8Array) => Image> {
   const createModule = new Function(`return ${LOADER}`)();
   const module: WasmModule = await createModule({ wasmBinary, print() {}, printErr() {} });
-  return (jpeg) => decode(module, jpeg);
+  return (jpeg) => decode(module, withTidyHeader(jpeg));
+}
+
+/** Drops stray bytes between the segments before the first scan. The decoder gives up on them. */
+function withTidyHeader(jpeg: Uint8Array): Uint8Array {
+  const parts = [jpeg.subarray(0, 2)];
+  let at = 2;
+  while (at < jpeg.length && !(jpeg[at] === 0xff && jpeg[at + 1] === START_OF_SCAN)) {
+    const isSegment = jpeg[at] === 0xff && hasLength(jpeg[at + 1]!);
+    const length = isSegment ? 2 + (jpeg[at + 2]! << 8 | jpeg[at + 3]!) : 1;
+    if (isSegment) parts.push(jpeg.subarray(at, at + length));
+    at += length;
+  }
+  return joinBytes([...parts, jpeg.subarray(at)]);
 }
 
 function decode(module: WasmModule, jpeg: Uint8Array): Image {
