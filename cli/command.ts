@@ -26,6 +26,8 @@ export interface Command<F extends Flags = Flags> {
   readonly examples: readonly string[];
   readonly arguments: readonly Argument[];
   readonly flags: F;
+  /** Whether all that follows its first argument is an argument too. */
+  readonly passesFlagsOn?: true;
   run(
     session: Session,
     flags: Values<F> & Values<typeof GENERAL>,

@@ -12,3 +12,9 @@ export const COMMANDS: Readonly<Record<string, () => Promise<{ default: Command 
   report: () => import("./commands/report.ts"),
   plugins: () => import("./commands/plugins.ts"),
 };
+
+export async function loadCommands(): Promise<Map<string, Command>> {
+  const commands = new Map<string, Command>();
+  for (const [name, load] of Object.entries(COMMANDS)) commands.set(name, (await load()).default);
+  return commands;
+}

@@ -1,7 +1,7 @@
 import { messageOf, V4capError } from "../base/errors.ts";
-import manifest from "../deno.json" with { type: "json" };
 import type { Session } from "./command.ts";
-import { parse } from "./parse.ts";
+import { loadCommands } from "./commands.ts";
+import { commandNamed, parse } from "./parse.ts";
 
 /** Prints a failure, and gives its exit status. */
 export function reportFailure({ terminal }: Session, error: unknown): number {
@@ -10,14 +10,34 @@ export function reportFailure({ terminal }: Session, error: unknown): number {
   return error instanceof V4capError ? error.exitCode : 1;
 }
 
+async function dispatch(
+  [name = "--help", ...words]: readonly string[],
+  session: Session,
+): Promise<void> {
+  const { terminal } = session;
+  if (name === "help") return await dispatch([...words.slice(0, 1), "--help"], session);
+  if (name === "--version" || name === "-V") {
+    const { default: manifest } = await import("../deno.json", { with: { type: "json" } });
+    return void terminal.print(`v4cap ${manifest.version}`);
+  }
+  if (name === "--help" || name === "-h") {
+    const { generalHelp } = await import("./help.ts");
+    return void terminal.print(generalHelp(terminal, await loadCommands()));
+  }
+  const command = await commandNamed(name);
+  const parsed = await parse(name, command, words);
+  if (parsed) return await command.run(session, parsed.flags, ...parsed.args);
+  const { commandHelp } = await import("./help.ts");
+  terminal.print(commandHelp(terminal, name, command));
+}
+
 /** Runs one command line, and gives its exit status. */
 export async function execute(words: readonly string[], session: Session): Promise<number> {
-  const { terminal, signal } = session;
   try {
-    if (words[0] === "--version" || words[0] === "-V") terminal.print(`v4cap ${manifest.version}`);
-    else await (await parse(words, terminal))?.(session);
+    await dispatch(words, session);
     return 0;
   } catch (error) {
-    return signal.aborted && error === signal.reason ? 0 : reportFailure(session, error);
+    const { aborted, reason } = session.signal;
+    return aborted && error === reason ? 0 : reportFailure(session, error);
   }
 }

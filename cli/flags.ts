@@ -16,6 +16,11 @@ export type Values<F extends Flags> = {
     : boolean;
 };
 
+/** `maxBuffers` as `max-buffers`. */
+export function flagName(key: string): string {
+  return key.replaceAll(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
+
 export const ALIASES = { d: "device", q: "quiet", v: "verbose" } as const;
 
 export const GENERAL = {
@@ -27,7 +32,7 @@ export const GENERAL = {
 export const DEVICE = {
   device: {
     placeholder: "DEVICE",
-    brief: "Path, number, part of a name, serial:…, port:… or virtual (default: first camera)",
+    brief: "Path, number, part of a name, serial:…, port:… or virtual",
   },
 } as const satisfies Flags;
 

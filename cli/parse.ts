@@ -1,41 +1,41 @@
-// From the words of a command line to a command and its values. stricli scans and prints help.
+// From the words of a command line to a command and its values.
 
 import * as stricli from "@stricli/core";
 import { messageOf, V4capError } from "../base/errors.ts";
 import { nearest } from "../base/nearest.ts";
-import type { Command, Session } from "./command.ts";
+import type { Command } from "./command.ts";
 import { COMMANDS } from "./commands.ts";
-import { ALIASES, type Flag, GENERAL } from "./flags.ts";
-import type { Terminal } from "./terminal.ts";
+import { ALIASES, type Flag, flagName, type Flags, GENERAL } from "./flags.ts";
 
-/** A command that is ready to run. */
-export type Invocation = (session: Session) => Promise<void> | void;
+/** The values of a command's flags and its arguments. */
+export interface Parsed {
+  readonly flags: Parameters<Command["run"]>[1];
+  readonly args: readonly string[];
+}
 
-const INTRODUCTION = `Captures from Linux V4L2 devices, with true timestamps.
+function usageError(cause: string, command?: string): V4capError {
+  const help = ["v4cap", command, "--help"].filter(Boolean).join(" ");
+  return new V4capError(
+    "invalid-option",
+    `${cause}${cause.endsWith("?") ? "" : "."} See \`${help}\``,
+  );
+}
 
-EXAMPLES
-  v4cap list
-  v4cap snap photo.jpg
-  v4cap snap -d virtual hello.jpg
-  v4cap record take.mkv --size 720p --duration 10s --log take.jsonl
-  v4cap record --plugin motion --plugin stamp door.mkv
-  v4cap record --help`;
+function withSuggestion(cause: string, meant: string | undefined): string {
+  return meant ? `${cause}. Did you mean ${meant}?` : cause;
+}
 
-const kebabCased = (name: string): string =>
-  name.replaceAll(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+export async function commandNamed(name: string): Promise<Command> {
+  if (Object.hasOwn(COMMANDS, name)) return (await COMMANDS[name]!()).default;
+  if (name.startsWith("-")) throw usageError(`Give a command before ${name}`);
+  throw usageError(withSuggestion(`Unknown command ${name}`, nearest(name, Object.keys(COMMANDS))));
+}
 
 function parameterFor({ brief, placeholder, repeats }: Flag): unknown {
   if (placeholder === undefined) {
     return { kind: "boolean", brief, optional: true, withNegated: false };
   }
-  return {
-    kind: "parsed",
-    parse: String,
-    brief: `${placeholder}: ${brief}`,
-    placeholder,
-    optional: true,
-    variadic: repeats,
-  };
+  return { kind: "parsed", parse: String, brief, optional: true, variadic: repeats };
 }
 
 function positionalsOf({ arguments: list }: Command): unknown {
@@ -46,50 +46,12 @@ function positionalsOf({ arguments: list }: Command): unknown {
   return { kind: "array", parameter: { ...parameters[0], optional: undefined }, minimum };
 }
 
-function route(
-  name: string,
-  command: Command,
-  found: (invocation: Invocation) => void,
-): stricli.Command<stricli.CommandContext> {
-  const flags = Object.entries({ ...command.flags, ...GENERAL });
-  const examples = command.examples.map((example) => `  v4cap ${example}`).join("\n");
-  const usage = command.arguments.map(({ placeholder, optional, repeats }) => {
-    return optional ? `[${placeholder}${repeats ? "…" : ""}]` : placeholder;
-  });
-  return stricli.buildCommand({
-    func: (values: never, ...args: (string | undefined)[]) => {
-      found((session) => command.run(session, values, ...args.filter((arg) => arg !== undefined)));
-    },
-    parameters: {
-      flags: Object.fromEntries(flags.map(([flag, spec]) => [flag, parameterFor(spec)])),
-      aliases: Object.fromEntries(
-        Object.entries(ALIASES).filter(([, long]) => flags.some(([flag]) => flag === long)),
-      ),
-      positional: positionalsOf(command),
-    } as never,
-    docs: {
-      brief: command.brief,
-      fullDescription: [`${command.brief}.`, command.details ?? [], `\nEXAMPLES\n${examples}`]
-        .flat().join("\n"),
-      customUsage: [(name === "run" ? ["[FLAGS]", ...usage] : [...usage, "[FLAGS]"]).join(" ")],
-    },
-  });
-}
-
-function usageError(cause: string, command = ""): V4capError {
-  return new V4capError(
-    "invalid-option",
-    `${cause}${cause.endsWith("?") ? "" : "."} See \`v4cap ${command && `${command} `}--help\``,
-  );
-}
-
-function scanProblem(error: unknown, command: Command): string {
+function scanProblem(error: unknown, flags: Flags): string {
   if (!(error instanceof stricli.ArgumentScannerError)) return messageOf(error);
-  const flags = Object.keys({ ...command.flags, ...GENERAL }).map(kebabCased);
   return stricli.formatMessageForArgumentScannerError(error, {
     FlagNotFoundError({ input }): string {
-      const meant = nearest(input, flags);
-      return `Unknown flag --${input}${meant ? `. Did you mean --${meant}?` : ""}`;
+      const meant = nearest(input, Object.keys(flags).map(flagName));
+      return withSuggestion(`Unknown flag --${input}`, meant && `--${meant}`);
     },
     AliasNotFoundError: ({ input }) =>
       `Unknown flag -${input}. A name that starts with - goes after --`,
@@ -101,60 +63,48 @@ function scanProblem(error: unknown, command: Command): string {
 }
 
 /** What follows a script's name is the script's, flags included. */
-function withScriptArguments(words: readonly string[]): readonly string[] {
-  const script = words.findIndex((word, position) =>
-    position > 0 && (word === "--" || !word.startsWith("-"))
-  );
+function escapedFromScript(words: readonly string[]): readonly string[] {
+  const script = words.findIndex((word) => word === "--" || !word.startsWith("-"));
   return script < 0 || words[script] === "--" ? words : words.toSpliced(script, 0, "--");
 }
 
-function checkCommandName(name: string): void {
-  if (Object.hasOwn(COMMANDS, name) || name === "--help" || name === "-h") return;
-  if (name.startsWith("-")) throw usageError(`Give a command before ${name}`);
-  const meant = nearest(name, Object.keys(COMMANDS));
-  throw usageError(`Unknown command ${name}${meant ? `. Did you mean ${meant}?` : ""}`);
-}
-
-/** Gives nothing where the words asked for help, which is then printed. */
+/** Gives nothing where the words ask for the command's help. */
 export async function parse(
+  name: string,
+  command: Command,
   given: readonly string[],
-  terminal: Terminal,
-): Promise<Invocation | undefined> {
-  const words = given.length === 0 || given[0] === "help"
-    ? [...given.slice(1, 2), "--help"]
-    : given;
-  const name = words[0]!;
-  checkCommandName(name);
-  let invocation: Invocation | undefined;
-  let problem: V4capError | undefined;
-  const commands = new Map<string, Command>();
-  for (const one of name in COMMANDS ? [name] : Object.keys(COMMANDS)) {
-    commands.set(one, (await COMMANDS[one]!()).default);
-  }
-  const routes = Object.fromEntries([...commands].map(([one, command]) => {
-    return [one, route(one, command, (found) => invocation = found)];
-  }));
-  const root = stricli.buildRouteMap({
-    routes,
-    docs: { brief: "", fullDescription: INTRODUCTION },
-  });
-  const application = stricli.buildApplication(root, {
-    name: "v4cap",
-    scanner: { caseStyle: "allow-kebab-for-camel", allowArgumentEscapeSequence: true },
-    documentation: { disableAnsiColor: Deno.noColor || !terminal.stdout.isTerminal() },
-    localization: {
-      text: {
-        ...stricli.text_en,
-        exceptionWhileParsingArguments(error): string {
-          problem ??= usageError(scanProblem(error, commands.get(name)!), name);
-          return "";
-        },
-      },
+): Promise<Parsed | undefined> {
+  const words = command.passesFlagsOn ? escapedFromScript(given) : given;
+  const first = words.find((word) => ["--", "--help", "-h"].includes(word));
+  if (first !== undefined && first !== "--") return undefined;
+  const flags: Flags = { ...command.flags, ...GENERAL };
+  let parsed: Parsed | undefined;
+  let problem: string | undefined;
+  const scanner = stricli.buildCommand({
+    func(values: never, ...args: (string | undefined)[]): void {
+      parsed = { flags: values, args: args.filter((arg) => arg !== undefined) };
     },
+    parameters: {
+      flags: Object.fromEntries(
+        Object.entries(flags).map(([key, flag]) => [key, parameterFor(flag)]),
+      ),
+      aliases: Object.fromEntries(Object.entries(ALIASES).filter(([, key]) => key in flags)),
+      positional: positionalsOf(command),
+    } as never,
+    docs: { brief: command.brief },
   });
-  const stdout = { write: (text: string): void => void terminal.print(text.trimEnd()) };
-  const process = { stdout, stderr: { write(): void {} } };
-  await stricli.run(application, name === "run" ? withScriptArguments(words) : words, { process });
-  if (problem) throw problem;
-  return invocation;
+  const text = {
+    ...stricli.text_en,
+    exceptionWhileParsingArguments: (error: unknown): string =>
+      problem ??= scanProblem(error, flags),
+  };
+  const application = stricli.buildApplication(scanner, {
+    name,
+    scanner: { caseStyle: "allow-kebab-for-camel", allowArgumentEscapeSequence: true },
+    localization: { text },
+  }, {});
+  const silent = { write(): void {} };
+  await stricli.run(application, words, { process: { stdout: silent, stderr: silent } });
+  if (!parsed) throw usageError(problem ?? "Cannot read the command line", name);
+  return parsed;
 }

@@ -14,6 +14,7 @@ export default command({
     { placeholder: "ARG", optional: true, repeats: true, brief: "Passed to the script" },
   ],
   flags: {},
+  passesFlagsOn: true,
   async run({ terminal, signal, expectUserCode }, { json = false, verbose }, script, ...args) {
     expectUserCode(json);
     // What a script captures is its own to report, but warnings reach the user.
