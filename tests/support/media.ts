@@ -1,12 +1,13 @@
 // Sample payloads made by ffmpeg, and the outside programs that judge what v4cap writes.
 
 import assert from "node:assert/strict";
+import { joinBytes } from "../../media/bytes.ts";
 import { run } from "./cli.ts";
 
 const FFMPEG = ["ffmpeg", "-nostdin", "-loglevel", "error"];
 const words = (text) => text.split(" ").filter(Boolean);
 
-export const concat = (...parts) => new Uint8Array(parts.flatMap((part) => [...part]));
+export const concat = (...parts) => joinBytes(parts.map((part) => new Uint8Array(part)));
 
 /** The offset of the first `needle` in `bytes` from `from` on, or -1. */
 export function indexOfBytes(bytes, needle, from = 0) {
