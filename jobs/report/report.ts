@@ -7,10 +7,10 @@ export interface Report extends Figures {
   /** `"fair"` means that under 1% of the frames were lost or damaged, and nothing else is wrong. */
   readonly grade: "good" | "fair" | "poor";
   /**
-   * What most likely lost frames or kept the rate low. A log with no summary cannot tell a plugin
-   * from the output, and gives `"computer"` for both.
+   * What most likely lost frames or kept the rate low. A log with no summary cannot tell a plugin,
+   * the output and a busy computer apart, and gives `"system"` for all three.
    */
-  readonly cause: "camera" | "plugin" | "output" | "computer" | null;
+  readonly cause: "camera" | "plugin" | "output" | "system" | null;
   /** The slow plugin's name, when `cause` is `"plugin"`. */
   readonly plugin: string | null;
   /** The verdict in plain sentences. The first is the headline. */

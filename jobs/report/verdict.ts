@@ -7,6 +7,7 @@ type Judgement = Omit<Report, keyof Figures | "warnings" | "page">;
 
 /** A rate below this share of the nominal one is slow, not just a crystal's error. */
 const SLOW = 0.95;
+const CAUSES = ["camera", "plugin", "output", "system"] as const;
 const FAILED_ENDINGS = new Map([
   ["disconnected", "The capture ended early because the camera was disconnected."],
   ["stalled", "The capture ended early because the camera stopped sending frames."],
@@ -65,9 +66,9 @@ function timingSentences({ jitterUs, latencyUs }: Figures, unstamped: number): s
 }
 
 function causeOf({ loggedSummary, lost }: Analysis, figures: Figures, isSlow: boolean) {
-  const logged = loggedSummary?.cause;
-  if (logged === "camera" || logged === "plugin" || logged === "output") return logged;
-  if (lost.behind > lost.keepingUp) return "computer";
+  const logged = CAUSES.find((cause) => cause === loggedSummary?.cause);
+  if (logged) return logged;
+  if (lost.behind > lost.keepingUp) return "system";
   if (lost.keepingUp > 0) return "camera";
   return figures.dropped === 0 && (isSlow || figures.damaged > 0) ? "camera" : null;
 }
@@ -81,9 +82,9 @@ function advice(cause: Judgement["cause"], plugin: string | null, figures: Figur
       ];
     case "output":
       return ["The likely cause is a slow output: try a faster disk, or a compressed format."];
-    case "computer":
+    case "system":
       return [
-        "The likely cause is a slow plugin or output, or a busy computer: " +
+        "The likely cause is a busy computer, or a slow plugin or output: " +
         "frames queued up before the losses.",
       ];
     case "camera":

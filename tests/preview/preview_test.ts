@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { LIMITS } from "../../base/limits.ts";
 import { encodeJpeg } from "../../media/codecs/jpeg.ts";
 import { FULL_RANGE_SRGB } from "../../media/picture.ts";
+import { watch } from "../../mod.ts";
 import { accessFor, addressOf, refusalOf } from "../../plugins/preview/access.ts";
 import createPreview from "../../plugins/preview/preview.ts";
 import { run, sleep, until } from "../support/cli.ts";
@@ -118,7 +119,13 @@ Deno.test("H.264 gives a warning and no picture, and the figures go on", async (
 
 Deno.test("on loopback, a foreign Host is refused", async () => {
   await using preview = await startPreview();
-  const hosts = { "localhost:1": 200, "[::1]": 200, "a.test": 403, "127.0.0.1.a.test": 403, "[": 400 };
+  const hosts = {
+    "localhost:1": 200,
+    "[::1]": 200,
+    "a.test": 403,
+    "127.0.0.1.a.test": 403,
+    "[": 400,
+  };
   for (const [host, code] of Object.entries(hosts)) {
     using socket = await connect(preview.port, "/status.json", host);
     const head = new Uint8Array(12);
@@ -132,7 +139,9 @@ Deno.test("on loopback, a foreign Host is refused", async () => {
 Deno.test("on any other address, every path needs the printed token", async () => {
   await using preview = await startPreview({ host: "0.0.0.0" });
   const { origin, token } = preview;
-  for (const path of ["/?", "/status.json?", "/stream.mjpg?", "/snapshot.jpg?", "/?action=stream&"]) {
+  for (
+    const path of ["/?", "/status.json?", "/stream.mjpg?", "/snapshot.jpg?", "/?action=stream&"]
+  ) {
     assert.equal(await codeOf(origin + path), 403);
     assert.equal(await codeOf(`${origin}${path}token=${token}0`), 403);
     assert.equal(await preview.showUntil(codeOf(`${origin}${path}token=${token}`)), 200);
@@ -165,5 +174,27 @@ Deno.test("a port in use and bad options are clear errors", async () => {
   const bad = [{ port: "65536" }, { port: "" }, { quality: "0" }, { token: "" }, { host: "" }];
   for (const options of [...bad, { host: "localhost:80" }]) {
     assert.throws(() => createPreview(options), { code: "invalid-option" });
+  }
+});
+
+Deno.test("a capture serves its picture, figures and notes by the plugin's name", async () => {
+  const free = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const origin = `http://127.0.0.1:${free.addr.port}`;
+  const plugins = [`preview,port=${free.addr.port}`, "stats"];
+  await assert.rejects(watch("virtual", { plugins }), { code: "output-failed" });
+  free.close();
+
+  const stop = new AbortController();
+  const capture = watch("virtual", { plugins, signal: stop.signal });
+  try {
+    await until(async () => (await statusOf({ origin })).notes.brightness > 0);
+    const size = ["-show_entries", "stream=width,height", "-of", "csv=p=0"];
+    const { stdout } = await run(["ffprobe", "-v", "error", ...size, `${origin}/stream.mjpg`]);
+    const { stream, summary } = await statusOf({ origin });
+    assert.equal(stdout.trim(), `${stream.width},${stream.height}`);
+    assert.ok(summary.frames > 0);
+  } finally {
+    stop.abort();
+    await capture;
   }
 });

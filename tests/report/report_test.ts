@@ -45,6 +45,9 @@ testInFolder("the verdict gives the rate, and the likely cause of trouble", asyn
   assert.deepEqual([slow.grade, slow.cause, slow.plugin], ["fair", "plugin", "slow.ts"]);
   assert.match(slow.verdict.at(-1), /the plugin slow\.ts/);
 
+  const busy = await reportOn(path, troubledFrames(), { summary: { cause: "system" } });
+  assert.match(busy.verdict.at(-1), /busy computer/);
+
   const unplugged = await reportOn(path, frameRecords(9), { summary: { ended: "disconnected" } });
   assert.equal(unplugged.verdict[0], "The capture was interrupted.");
 
@@ -59,7 +62,7 @@ testInFolder("with no summary, the latency before a loss tells its cause", async
     return (await reportOn(`${folder}/a.csv`, frames)).cause;
   };
   assert.equal(await causeWith(() => ({})), "camera");
-  assert.equal(await causeWith((index) => ({ latencyUs: index * 20_000 })), "computer");
+  assert.equal(await causeWith((index) => ({ latencyUs: index * 20_000 })), "system");
   assert.equal(await causeWith(() => ({ timing: "dequeue", timestampUs: null })), null);
 });
 
