@@ -37,6 +37,7 @@ function withAdvice(message: string): string {
       const advice = name === "v4cap" ? "Only `import type` works from it" : `Write "npm:${name}"`;
       return `"${name}" is not a path or an npm: import. ${advice}`;
     })
+    .replace(/ or run with --sloppy-imports$/m, "")
     .replace(/^(module|exports|require) is not defined$/, "$&. Use import and export, or .cjs");
 }
 
