@@ -1,0 +1,107 @@
+import assert from "node:assert/strict";
+import { encode } from "uqr";
+import { decode, mean, paint, writeFiles } from "../plugins/support.ts";
+import { readLog, ROOT, run, testInFolder, until, V4CAP, v4cap } from "../support/cli.ts";
+
+const example = (name, ...args) => [...V4CAP, "run", `${ROOT}/examples/${name}.ts`, ...args];
+const filesIn = (folder) => [...Deno.readDirSync(folder)].map(({ name }) => name).sort();
+
+/** Settings for a fakecam that shows these grey pictures in turn. */
+function showing(folder, pictures) {
+  const named = pictures.map(({ data }, index) => [`${1000 + index}.grey`, data]);
+  writeFiles(`${folder}/in`, Object.fromEntries(named));
+  const { width, height } = pictures[0];
+  return { FRAMES: `${folder}/in/*`, FORMAT: "GREY", SIZE: `${width}x${height}`, STRIDE: width };
+}
+
+testInFolder("time_lapse takes numbered pictures", async (cwd) => {
+  await run(example("time_lapse", "virtual", "100ms", 3), { cwd });
+  assert.deepEqual(filesIn(cwd), ["lapse-00000.jpg", "lapse-00001.jpg", "lapse-00002.jpg"]);
+  const { pictures } = await decode(`${cwd}/lapse-%05d.jpg`);
+  assert.equal(pictures.length, 3);
+  assert.notDeepEqual(pictures[0], pictures[2]);
+});
+
+testInFolder("bracket takes pictures from dark to bright", async (cwd) => {
+  await run(example("bracket", "virtual"), { cwd });
+  const [dark, middle, bright] = await Promise.all([40, 160, 640].map(async (exposure) => {
+    return mean((await decode(`${cwd}/exposure-${exposure}.png`)).pictures[0]);
+  }));
+  assert.ok(dark + 10 < middle && middle + 10 < bright, `${[dark, middle, bright]}`);
+});
+
+testInFolder("two_cameras records both, and tells the offset that the logs show", async (cwd) => {
+  const { stdout } = await run(example("two_cameras", "virtual", "virtual", "500ms"), { cwd });
+  const [leftUs, rightUs] = await Promise.all(["left", "right"].map(async (name) => {
+    const { frames, summary } = readLog(`${cwd}/${name}.jsonl`);
+    assert.equal((await decode(`${cwd}/${name}.mkv`)).pictures.length, summary.frames);
+    return frames[0].timestamp_us;
+  }));
+  assert.ok(stdout.includes(` ${((rightUs - leftUs) / 1000).toFixed(1)} ms`), stdout);
+});
+
+function isListening(pid) {
+  const open = filesIn(`/proc/${pid}/fd`).map((fd) => Deno.readLinkSync(`/proc/${pid}/fd/${fd}`));
+  return Deno.readTextFileSync(`/proc/${pid}/net/tcp`).split("\n")
+    .some((line) => open.includes(`socket:[${line.trim().split(/ +/)[9]}]`));
+}
+
+testInFolder("on_demand records between two keys or signals", async (cwd) => {
+  const [command, ...args] = example("on_demand", "virtual");
+  const stdio = { stdin: "piped", stdout: "piped", stderr: "null" };
+  const child = new Deno.Command(command, { args, cwd, ...stdio }).spawn();
+  const keys = child.stdin.getWriter();
+  let said = "";
+  const heard = child.stdout.pipeThrough(new TextDecoderStream())
+    .pipeTo(new WritableStream({ write: (text) => void (said += text) }));
+  const prompted = (times) => until(() => said.match(/Press Enter/g).length === times);
+  const triggers = [() => keys.write(Uint8Array.of(10)), () => child.kill("SIGUSR1")];
+  try {
+    for (const [take, trigger] of triggers.entries()) {
+      await prompted(take + 1);
+      await trigger();
+      await until(() => Deno.statSync(`${cwd}/${filesIn(cwd)[take]}`).size > 5000);
+      await trigger();
+    }
+    await prompted(3);
+    await until(() => !isListening(child.pid));
+  } finally {
+    child.kill("SIGINT");
+    await Promise.all([child.status, heard]);
+    await keys.close();
+  }
+  assert.equal((await child.status).code, 0);
+  const takes = [...said.matchAll(/Saved (\d+) frames in (.*)/g)];
+  assert.equal(takes.length, 2);
+  for (const [, frames, file] of takes) {
+    assert.equal((await decode(`${cwd}/${file}`)).pictures.length, Number(frames));
+  }
+});
+
+testInFolder("motion_recording keeps the movement and leaves the rest out", async (cwd) => {
+  // A box comes into view 1.5 s in, and stays.
+  const scene = (index) => paint(160, 120, (x, y) => index >= 45 && x < 50 && y < 50 ? 220 : 60);
+  const fakecam = showing(cwd, Array.from({ length: 120 }, (_, index) => scene(index)));
+  const env = Object.fromEntries(Object.entries(fakecam).map(([k, v]) => [`FAKECAM_${k}`, `${v}`]));
+  const launcher = [`${ROOT}/tools/fakecam`, "sh", "-c", 'exec "$@" "$CAM" 3s', "sh"];
+  const { stdout } = await run([...launcher, ...example("motion_recording")], { cwd, env });
+  assert.deepEqual(stdout.match(/motion-\w+/g), ["motion-start", "motion-end"]);
+
+  const { frames } = readLog(`${cwd}/motion.jsonl`);
+  const moved = frames.find(({ notes }) => notes.motion > 0);
+  const near = frames.filter((frame) => Math.abs(frame.time_us - moved.time_us) <= 1e6);
+  const { pictures } = await decode(`${cwd}/motion.mkv`);
+  assert.deepEqual(
+    pictures.map((picture) => picture[0] > 140),
+    near.map(({ index }) => index >= moved.index),
+  );
+});
+
+testInFolder("qr_reader prints a code's text", async (cwd) => {
+  const { data } = encode("Shelf 12, box é");
+  const code = paint(320, 240, (x, y) => data[(y - 30) / 6 >> 0]?.[(x - 70) / 6 >> 0] ? 30 : 220);
+  const plugin = `${ROOT}/examples/qr_reader.ts,once=yes`;
+  const fakecam = showing(cwd, [paint(320, 240, () => 220), code, code]);
+  const result = await v4cap(["watch", "--plugin", plugin, "--frames", 100], { cwd, fakecam });
+  assert.deepEqual([result.code, result.stdout], [0, '"Shelf 12, box é"\n'], result.stderr);
+});
