@@ -1,6 +1,5 @@
 // libjpeg-turbo as WebAssembly, for systems without libturbojpeg.
 
-import { Worker } from "node:worker_threads";
 import { type JpegSource, TJSAMP } from "../../ffi/turbojpeg.ts";
 import { joinBytes } from "../bytes.ts";
 import type { Image } from "../picture.ts";
@@ -13,6 +12,8 @@ const START_OF_SCAN = 0xda;
 const hasLength = (marker: number) =>
   (marker >= 0xc0 && marker < 0xd0) || (marker >= START_OF_SCAN && marker < 0xff);
 
+// A bundle hoists a static import, and every command would wait for it.
+const { Worker } = await import("node:worker_threads");
 const wasmBinary = await loadBinary();
 
 /** Compresses one RGB picture at a time, in a worker. Meant to be kept and used again. */
