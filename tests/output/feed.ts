@@ -5,7 +5,7 @@ import { FULL_RANGE_SRGB } from "../../media/picture.ts";
 import { findFormat, tightStrides } from "../../media/pixels/formats.ts";
 import { createOutput } from "../../plugins/output/output.ts";
 
-export const START = Date.UTC(2031, 4, 6, 7, 8, 9);
+const START = Date.UTC(2031, 4, 6, 7, 8, 9);
 const LIMITED = { ...FULL_RANGE_SRGB, range: "limited" };
 
 /** A frame whose pixels are spoiled once it and every hold on it are released, like a driver's. */
