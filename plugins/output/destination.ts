@@ -8,7 +8,7 @@ const MOST_LINKS = 40;
 export type DestinationKind = "missing" | "file" | "fifo" | "stream";
 
 /** The path up to and with its last slash. */
-export function folderOf(path: string): string {
+function folderOf(path: string): string {
   return path.slice(0, path.lastIndexOf("/") + 1);
 }
 
