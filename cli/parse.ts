@@ -54,7 +54,7 @@ function scanProblem(error: unknown, flags: Flags): string {
       return withSuggestion(`Unknown flag --${input}`, meant && `--${meant}`);
     },
     AliasNotFoundError: ({ input }) =>
-      `Unknown flag -${input}. A name that starts with - goes after --`,
+      `Unknown flag -${input} (write a file name that starts with - as ./-name)`,
     UnsatisfiedFlagError: ({ externalFlagName }) => `--${externalFlagName} needs a value`,
     UnexpectedFlagError: ({ externalFlagName }) => `--${externalFlagName} is given twice`,
     UnexpectedPositionalError: ({ input }) => `Unexpected argument ${JSON.stringify(input)}`,

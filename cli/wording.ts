@@ -14,7 +14,7 @@ export function bytesText(bytes: number): string {
 
 export function durationText(micros: number): string {
   const seconds = micros / 1e6;
-  if (seconds < 59.95) return `${seconds.toFixed(1)} s`;
+  if (seconds < 59.95) return `${seconds.toFixed(seconds < 1 ? 2 : 1)} s`;
   const whole = Math.round(seconds);
   const two = (part: number): string => String(Math.floor(part)).padStart(2, "0");
   return `${Math.floor(whole / 3600)}:${two(whole / 60 % 60)}:${two(whole % 60)}`;

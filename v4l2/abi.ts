@@ -169,6 +169,7 @@ export const YCBCR_ENC = {
 } as const;
 
 export const HSV_ENC = {
+  "180": 0x80,
   "256": 0x81,
 } as const;
 

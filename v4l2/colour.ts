@@ -44,9 +44,9 @@ function coded(group: Group, name: string): number {
 export function colourOf(format: string, codes: ColourCodes): Colour {
   const kind = findFormat(format)?.kind;
   const space = named<Colour["space"]>(COLORSPACE, codes.colorspace) ?? "srgb";
-  const hue = codes.ycbcr_enc === HSV_ENC["256"] ? "hsv256" : "hsv180";
+  const hue = codes.ycbcr_enc === HSV_ENC["180"] ? "hsv180" : "hsv256";
   const matrix = named<Colour["encoding"]>(YCBCR_ENC, codes.ycbcr_enc) ?? DEFAULT_ENCODING[space];
-  const isFullByDefault = space === "jpeg" || (kind === "grey" && space === "raw") ||
+  const isFullByDefault = space === "jpeg" || kind === "grey" ||
     kind === "rgb" || kind === "bayer" || kind === "hsv" || kind === "jpeg";
   const isFull = codes.quantization
     ? codes.quantization === QUANTIZATION.FULL_RANGE
@@ -63,7 +63,7 @@ export function colourOf(format: string, codes: ColourCodes): Colour {
 export function colourCodes({ encoding, range, space, transfer }: Colour): ColourCodes {
   return {
     colorspace: coded(COLORSPACE, space),
-    ycbcr_enc: encoding === "hsv256" ? HSV_ENC["256"] : coded(YCBCR_ENC, encoding),
+    ycbcr_enc: coded(HSV_ENC, encoding.replace("hsv", "")) || coded(YCBCR_ENC, encoding),
     quantization: range === "full" ? QUANTIZATION.FULL_RANGE : QUANTIZATION.LIM_RANGE,
     xfer_func: coded(XFER_FUNC, transfer),
   };

@@ -3,7 +3,7 @@ import { listed } from "../base/values.ts";
 import { ERRNO } from "../ffi/abi.ts";
 import { SystemError } from "../ffi/system.ts";
 import { errnoName, failedWith } from "./handle.ts";
-import { groupOf, holdersOf } from "./nodes.ts";
+import { groupOf, holdersOf, isOrdinaryFile } from "./nodes.ts";
 
 type Explanation = readonly [ErrorCode, string];
 
@@ -30,7 +30,8 @@ function forbidden(path: string): Explanation {
 }
 
 function ofOpening(errno: number, path: string): Explanation | undefined {
-  switch (errno) {
+  // A file that cannot be opened for writing would otherwise get advice about permissions.
+  switch (isOrdinaryFile(path) ? ERRNO.ENOTTY : errno) {
     case ERRNO.ENOENT:
     case ERRNO.ENODEV:
     case ERRNO.ENXIO:

@@ -121,5 +121,7 @@ export function setRate(handle: Handle, type: number, rate: Rate): number | null
     "parm.capture.timeperframe.numerator": rate.seconds,
     "parm.capture.timeperframe.denominator": rate.frames,
   });
-  return rateIn(handle.optional("VIDIOC_S_PARM", parameters)) ?? getRate(handle, type);
+  const answer = handle.optional("VIDIOC_S_PARM", parameters);
+  // Some drivers echo a request that they ignore.
+  return getRate(handle, type) ?? rateIn(answer);
 }

@@ -99,10 +99,8 @@ export class VirtualSystem implements System {
         const readyInMs = (): number => events & POLL.IN ? sensor.waitUs / 1000 : Infinity;
         const look = (): void => {
           clearTimeout(timer);
-          timer = setTimeout(
-            finish,
-            Math.ceil(Math.min(readyInMs(), deadlineMs - performance.now())),
-          );
+          const delayMs = Math.min(readyInMs(), deadlineMs - performance.now());
+          timer = setTimeout(finish, Math.max(0, Math.ceil(delayMs)));
         };
         const finish = (): void => {
           this.#polls.delete(look);

@@ -17,6 +17,7 @@ import {
   sameName,
   sameRate,
   sameSize,
+  sizeDistance,
   wantedFps,
 } from "./offers.ts";
 import { nominalRate } from "./signal.ts";
@@ -64,12 +65,16 @@ function advice(offers: readonly Offer[], request: ModeRequest, current: Format)
   }
   const nearest = ranked(offers, (offer) => {
     const [format, size, rate] = distances(offer, request);
-    return [format! / 2 + size! + rate!, Number(offer.format !== current.format)];
+    return [
+      format! / 2 + size! + rate!,
+      Number(offer.format !== current.format),
+      sizeDistance(offer, current),
+    ];
   });
   // One line for each size and rate: the same one in many formats says little.
   const lines = new Map<string, string>();
   for (const offer of nearest) {
-    const fps = nearestRate(offer, wantedFps(request));
+    const fps = nearestRate(offer, wantedFps(request) ?? 30);
     const mode = `${offer.width}x${offer.height}${fps ? ` at ${fps} fps` : ""}`;
     if (!lines.has(mode)) lines.set(mode, `${offer.format} ${mode}`);
   }
@@ -90,7 +95,8 @@ export function chooseMode(
   if (!request.format && !request.size && !fps) return;
   const current = getFormat(handle, type);
   const currentFps = nominalRate(handle, type);
-  const offers = listOffers(handle, request, current);
+  const isAsked = (format: string): boolean => sameName(format, request.format ?? format);
+  const offers = listOffers(handle, request, current, isAsked);
   const candidates = ranked(
     offers.filter((offer) => holds(offer, request)),
     (offer) => preference(offer, request, { current, accepts }),
@@ -106,7 +112,11 @@ export function chooseMode(
     const rate = currentFps ? parseRate(currentFps) : undefined;
     attempt(handle, { ...current, rates: [] }, { rate }, type);
   }
-  const known = [...granted, ...offers.filter((offer) => !candidates.includes(offer))];
+  const known = [
+    ...granted,
+    ...offers.filter((offer) => !candidates.includes(offer)),
+    ...listOffers(handle, request, current, (format) => !isAsked(format)),
+  ];
   const cause = fps && granted.some((result) => holds(result, request))
     ? "its driver neither sets nor tells a rate. Leave out --fps"
     : advice(known, request, current);

@@ -56,13 +56,17 @@ function nearestIn({ min, max, step }: SizeRange, wanted: Size): Size {
   return { width: snap("width"), height: snap("height") };
 }
 
-export function listOffers(handle: Handle, request: ModeRequest, current: Format): Offer[] {
+export function listOffers(
+  handle: Handle,
+  request: ModeRequest,
+  current: Format,
+  include: (format: string) => boolean,
+): Offer[] {
   const listed = listFormats(handle, current.type).map(({ format }) => format);
   const all = [
     ...new Set(listed.length > 0 ? listed : [request.format ?? [], current.format].flat()),
   ];
-  const asked = all.filter((format) => format === request.format);
-  return (asked.length > 0 && !request.size && !request.rate ? asked : all).flatMap((format) => {
+  return all.filter(include).flatMap((format) => {
     const sizes = listSizes(handle, format);
     // For "max" with nothing listed, the driver cuts a large size down to its largest.
     const wanted = request.size === "max"
@@ -91,7 +95,7 @@ export function distances(offer: Offer, request: ModeRequest): number[] {
   ];
 }
 
-function sizeDistance(a: Size, b: Size): number {
+export function sizeDistance(a: Size, b: Size): number {
   return Math.abs(Math.log(a.width / b.width)) + Math.abs(Math.log(a.height / b.height));
 }
 

@@ -61,9 +61,7 @@ Deno.test("every format that vivid lists shows the bars of RGB3", async () => {
   for (const name of names) {
     const format = findFormat(name);
     assert.ok(format, `${name} is not in the table`);
-    const { rgb, gray } = format.kind === "hsv"
-      ? await hsvBars(format.fourcc, 1)
-      : await bars(format.fourcc);
+    const { rgb, gray } = await bars(format.fourcc);
     if (format.kind === "grey") {
       // vivid weighs its grey by BT.709.
       assertBars(gray, lumaOf(expected, 0.2126, 0.0722), 3, name);
