@@ -7,7 +7,7 @@ import type { FrameRecord } from "./contract.ts";
 import type { Buffer } from "./queue/buffer.ts";
 
 /** The strides of a format. Some drivers leave them 0, or smaller than a row. */
-function stridesOf({ format, width, planes }: Format): number[] {
+export function stridesOf({ format, width, planes }: Format): number[] {
   const known = findFormat(format);
   const tight = known && width > 0 ? tightStrides(known, width) : [];
   return planes.map(({ stride }, index) => Math.max(stride, tight[index] ?? 0));

@@ -28,6 +28,8 @@ export interface Job {
   readonly file?: string;
   /** Stages after the output. */
   readonly observers?: readonly Plugin[];
+  /** Runs once the camera is set as the options say, and may set it further. */
+  readonly prepare?: (camera: OpenCamera) => Promise<void>;
   readonly gate?: (camera: OpenCamera) => Gate | undefined;
   /** Whether the gate asks frames for their pictures. */
   readonly decodes?: (camera: OpenCamera) => boolean;
@@ -80,6 +82,7 @@ export async function capture(
     ? source
     : new OpenCamera(await locate(source as string, options.verbose), options, output?.accepts);
   try {
+    await job.prepare?.(camera);
     const decodes = plugins.length > 0 || (job.decodes?.(camera) ?? false);
     return await camera.run(options, {
       plugins,

@@ -36,7 +36,7 @@ export const KERNEL_CONSTANTS: Constants = {
      VIDIOC_G_STD VIDIOC_S_STD VIDIOC_QUERYSTD VIDIOC_G_DV_TIMINGS VIDIOC_S_DV_TIMINGS
      VIDIOC_QUERY_DV_TIMINGS VIDIOC_QUERY_EXT_CTRL VIDIOC_QUERYCTRL VIDIOC_QUERYMENU
      VIDIOC_G_EXT_CTRLS VIDIOC_S_EXT_CTRLS VIDIOC_G_CTRL VIDIOC_S_CTRL VIDIOC_SUBSCRIBE_EVENT
-     VIDIOC_UNSUBSCRIBE_EVENT VIDIOC_DQEVENT VIDIOC_ENCODER_CMD
+     VIDIOC_UNSUBSCRIBE_EVENT VIDIOC_DQEVENT VIDIOC_ENCODER_CMD VIDIOC_S_SELECTION
      DMA_HEAP_IOCTL_ALLOC UDMABUF_CREATE DMA_BUF_IOCTL_SYNC`,
   ],
   VIDEO: ["VIDEO_", "MAX_PLANES MAX_FRAME"],
@@ -99,6 +99,7 @@ export const KERNEL_CONSTANTS: Constants = {
      EXPOSURE_ABSOLUTE`,
   ],
   EVENT: ["V4L2_EVENT_", "ALL EOS CTRL SOURCE_CHANGE SUB_FL_ALLOW_FEEDBACK"],
+  SEL_TGT: ["V4L2_SEL_TGT_", "CROP"],
   ENC_CMD: ["V4L2_ENC_CMD_", "STOP"],
   DMA_BUF_SYNC: ["DMA_BUF_SYNC_", "RW START END"],
   UDMABUF_FLAGS: ["UDMABUF_FLAGS_", "CLOEXEC"],
@@ -146,6 +147,7 @@ export const KERNEL_STRUCTS: Readonly<Record<string, string>> = {
   v4l2_event_subscription: "type id flags",
   v4l2_event: "type id pending",
   v4l2_encoder_cmd: "cmd",
+  v4l2_selection: "type target r.width r.height",
   dma_heap_allocation_data: "len fd fd_flags",
   udmabuf_create: "memfd flags size",
   dma_buf_sync: "flags",

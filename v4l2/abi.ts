@@ -41,6 +41,7 @@ export const IOCTL = {
   VIDIOC_UNSUBSCRIBE_EVENT: 0x4020565b,
   VIDIOC_DQEVENT: 0x80885659,
   VIDIOC_ENCODER_CMD: 0xc028564d,
+  VIDIOC_S_SELECTION: 0xc040565f,
   DMA_HEAP_IOCTL_ALLOC: 0xc0184800,
   UDMABUF_CREATE: 0x40187542,
   DMA_BUF_IOCTL_SYNC: 0x40086200,
@@ -271,6 +272,10 @@ export const EVENT = {
   CTRL: 0x3,
   SOURCE_CHANGE: 0x5,
   SUB_FL_ALLOW_FEEDBACK: 0x2,
+} as const;
+
+export const SEL_TGT = {
+  CROP: 0x0,
 } as const;
 
 export const ENC_CMD = {
@@ -624,6 +629,16 @@ export const v4l2_encoder_cmd = {
   size: 40,
   fields: {
     cmd: { offset: 0, size: 4, signed: false },
+  },
+} as const;
+
+export const v4l2_selection = {
+  size: 64,
+  fields: {
+    type: { offset: 0, size: 4, signed: false },
+    target: { offset: 4, size: 4, signed: false },
+    "r.width": { offset: 20, size: 4, signed: false },
+    "r.height": { offset: 24, size: 4, signed: false },
   },
 } as const;
 

@@ -13,6 +13,8 @@ export interface Needs {
   readonly sizes: readonly number[];
   /** The caller's own descriptors for this buffer. */
   readonly fds: readonly number[] | undefined;
+  /** Whether the descriptors come later, with each frame. */
+  readonly imports: boolean | undefined;
 }
 
 export interface MemoryKind {
@@ -51,9 +53,10 @@ export const MEMORIES = {
   dmabuf: {
     code: MEMORY.DMABUF,
     capability: BUF_CAP.DMABUF,
-    provide(buffer, { sizes, fds }): void {
+    provide(buffer, { sizes, fds, imports }): void {
       for (const [position, size] of sizes.entries()) {
         const plane = buffer.addPlane(size);
+        if (imports) continue;
         plane.fd = fds?.[position] ?? allocateDmabuf(buffer.handle, size);
         plane.ownsFd = !fds;
         plane.memory = buffer.handle.system.map(plane.fd, size, 0);

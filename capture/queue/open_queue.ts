@@ -2,7 +2,7 @@ import { V4capError } from "../../base/errors.ts";
 import { listed } from "../../base/values.ts";
 import { CAP } from "../../v4l2/abi.ts";
 import { probeQueue, type QueueCapabilities } from "../../v4l2/allocation.ts";
-import type { Capabilities } from "../../v4l2/capabilities.ts";
+import { type Capabilities, isOutput } from "../../v4l2/capabilities.ts";
 import { checkFormat, type Format } from "../../v4l2/format.ts";
 import type { Handle } from "../../v4l2/handle.ts";
 import type { IoMethod } from "../contract.ts";
@@ -10,6 +10,7 @@ import { MEMORIES } from "./memories.ts";
 import type { Queue, QueueSettings } from "./queue.ts";
 import { ReadQueue } from "./read_queue.ts";
 import { StreamingQueue } from "./streaming_queue.ts";
+import { WriteQueue } from "./write_queue.ts";
 
 export interface QueueSupport extends QueueCapabilities {
   /** In the order in which `auto` takes them. */
@@ -27,9 +28,10 @@ export function queueSupport(handle: Handle, { bits }: Capabilities, type: numbe
 }
 
 /** Why `read` or `write` cannot carry this format, if it cannot. */
-function copyingObstacle({ format, planes, field }: Format): string | undefined {
-  if (planes.length > 1) return `read cannot deliver ${format}, which has ${planes.length} planes`;
-  return field === "alternate" ? "read cannot deliver alternating fields" : undefined;
+function copyingObstacle({ type, format, planes, field }: Format): string | undefined {
+  const cannot = isOutput(type) ? "write cannot send" : "read cannot deliver";
+  if (planes.length > 1) return `${cannot} ${format}, which has ${planes.length} planes`;
+  return field === "alternate" ? `${cannot} alternating fields` : undefined;
 }
 
 /** A queue with its buffers, by the method asked for. A named method is never swapped. */
@@ -43,9 +45,12 @@ export function openQueue(
   const support = queueSupport(handle, capabilities, format.type);
   const io = settings.io === "auto" ? support.methods[0] : settings.io;
   const refuse = (cause: string): never => {
+    const { ioOption: option = "--io" } = settings;
     const others = support.methods.filter((method) => method !== io);
-    const advice = others.length > 0 ? `Use --io ${listed(others, "or")}` : "Try another device";
-    const message = `Cannot use --io ${settings.io} on ${handle.path}: ${cause}. ${advice}`;
+    const advice = others.length > 0
+      ? `Use ${option} ${listed(others, "or")}`
+      : "Try another device";
+    const message = `Cannot use ${option} ${settings.io} on ${handle.path}: ${cause}. ${advice}`;
     throw new V4capError("unsupported", message);
   };
   if (!io || !support.methods.includes(io)) return refuse("its driver lacks that method");
@@ -56,5 +61,6 @@ export function openQueue(
   if (io !== "read") return new StreamingQueue(handle, format, io, support, settings);
   const obstacle = copyingObstacle(format);
   if (obstacle) return refuse(obstacle);
+  if (isOutput(format.type)) return new WriteQueue(handle, format);
   return new ReadQueue(handle, format, settings.buffers, settings.bufferSize);
 }

@@ -11,6 +11,10 @@ export interface QueueSettings {
   readonly bufferSize?: number;
   /** Somebody else's descriptors to use as the buffers: a list of planes for each. */
   readonly dmabufs?: readonly (readonly number[])[];
+  /** Whether dmabuf buffers have no memory, and are given descriptors each time they are queued. */
+  readonly imports?: boolean;
+  /** The option that `io` came from, for errors. Default: `--io`. */
+  readonly ioOption?: string;
 }
 
 /**

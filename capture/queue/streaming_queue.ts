@@ -147,7 +147,8 @@ export class StreamingQueue implements Queue {
     this.buffers.push(buffer);
     this.#byIndex[index] = buffer;
     try {
-      MEMORIES[this.io].provide(buffer, { exchange: this.#exchange, sizes, fds });
+      const { imports } = this.settings;
+      MEMORIES[this.io].provide(buffer, { exchange: this.#exchange, sizes, fds, imports });
       if (!isOutput(this.format.type)) this.#prepare(buffer);
     } catch (error) {
       this.#forget(buffer);
