@@ -36,7 +36,10 @@ export type {
   OpenOptions,
   StreamOptions,
 } from "./capture/options.ts";
+export type { OutputIo } from "./capture/sink/options.ts";
 export type { CameraSource, CaptureOptions } from "./jobs/capture.ts";
+export { forward, type ForwardOptions } from "./jobs/forward.ts";
+export { play, type PlayOptions } from "./jobs/play.ts";
 export { type FileOptions, record, type RecordOptions } from "./jobs/record.ts";
 export { type Report, report } from "./jobs/report/report.ts";
 export { snap, type SnapOptions } from "./jobs/snap.ts";

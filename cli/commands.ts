@@ -9,6 +9,8 @@ export const COMMANDS: Readonly<Record<string, () => Promise<{ default: Command 
   record: () => import("./commands/record.ts"),
   watch: () => import("./commands/watch.ts"),
   run: () => import("./commands/run.ts"),
+  play: () => import("./commands/play.ts"),
+  forward: () => import("./commands/forward.ts"),
   report: () => import("./commands/report.ts"),
   plugins: () => import("./commands/plugins.ts"),
 };

@@ -1,6 +1,8 @@
+import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
 import type { Duration } from "../base/values.ts";
 import { checkOptions } from "../capture/options.ts";
+import type { OutputIo } from "../capture/sink/options.ts";
 import { createOutput } from "../plugins/output/output.ts";
 import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
 
@@ -24,6 +26,12 @@ export interface RecordOptions extends CaptureOptions, FileOptions {
   readonly codec?: "auto" | "copy" | "mjpeg";
   /** Starts a new file after this long. */
   readonly segment?: Duration;
+  /** A memory-to-memory device that converts or encodes the frames, after the plugins. */
+  readonly through?: string | number;
+  /** What that device is to make. Default: one of its formats that the file can hold. */
+  readonly throughFormat?: string;
+  /** The I/O method of both its queues. Default: `"auto"`. */
+  readonly throughIo?: OutputIo;
 }
 
 /**
@@ -48,5 +56,13 @@ export async function record(
 ): Promise<Summary> {
   checkOptions(options);
   const output = await createOutput(file, { ...options, job: "record" });
+  if (options.through !== undefined) {
+    const { recordThrough } = await import("./through.ts");
+    return await recordThrough(camera, file, output, options);
+  }
+  if (options.throughFormat !== undefined || options.throughIo !== undefined) {
+    const flag = options.throughFormat === undefined ? "--through-io" : "--through-format";
+    throw new V4capError("invalid-option", `Cannot use ${flag} alone: add --through DEVICE`);
+  }
   return await capture(camera, options, { output, file });
 }

@@ -19,6 +19,12 @@ export default command({
     ...ENDS,
     codec: { placeholder: "CODEC", brief: "auto (default), copy or mjpeg" },
     segment: { placeholder: "TIME", brief: "Start a new file after this long" },
+    through: { placeholder: "DEVICE", brief: "Pass frames through a converter or encoder" },
+    throughFormat: { placeholder: "FORMAT", brief: "What that device is to make" },
+    throughIo: {
+      placeholder: "METHOD",
+      brief: "Its method: auto (default), mmap, userptr or dmabuf",
+    },
     ...FILE,
     ...CAPTURE,
   },

@@ -1,0 +1,50 @@
+import { V4capError } from "../base/errors.ts";
+import type { Summary } from "../base/summary.ts";
+import { checkOptions, DEFAULT_BUFFERS } from "../capture/options.ts";
+import type { OutputIo } from "../capture/sink/options.ts";
+import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
+
+/** What `forward` takes. */
+export interface ForwardOptions extends CaptureOptions {
+  /** The output device: a path, a number or a selector. */
+  readonly to: string | number;
+  /** The output's I/O method. `"auto"`, the default, and `"dmabuf"` share buffers where they can. */
+  readonly toIo?: OutputIo;
+}
+
+/**
+ * Passes a camera's buffers to an output device. Where they cannot be shared, or a plugin replaces
+ * the picture, it copies them and emits a warning.
+ *
+ * ```ts ignore
+ * import { forward } from "v4cap";
+ *
+ * await forward("/dev/video0", { to: "/dev/video10", plugins: ["stamp"], duration: "1h" });
+ * ```
+ *
+ * @param camera An open camera, or a device to open for this call.
+ * @param options Where to, and for how long.
+ */
+export async function forward(camera: CameraSource, options: ForwardOptions): Promise<Summary> {
+  if (options?.to === undefined) {
+    const advice = "name an output device, as in --to /dev/video10";
+    throw new V4capError("invalid-option", `Cannot forward without --to: ${advice}`);
+  }
+  checkOptions(options);
+  const [{ parseSinkSettings }, { Outlet }, { Forwarder }, { agreeOnFormat }] = await Promise.all([
+    import("../capture/sink/options.ts"),
+    import("../capture/sink/outlet.ts"),
+    import("../capture/sink/forwarder.ts"),
+    import("./common_format.ts"),
+  ]);
+  const settings = parseSinkSettings("--to-io", options.toIo, { timeout: options.timeout });
+  using outlet = await Outlet.open(options.to, "output", options.verbose);
+  using output = new Forwarder(outlet, settings, Boolean(options.plugins?.length));
+  // Behind a slow output, more buffers would only make the live picture late.
+  const maxBuffers = options.maxBuffers ??
+    (typeof camera === "object" ? undefined : DEFAULT_BUFFERS.buffers);
+  return await capture(camera, { ...options, maxBuffers }, {
+    output,
+    prepare: (opened) => agreeOnFormat(opened, outlet, options),
+  });
+}

@@ -1,0 +1,120 @@
+// The frames in a raw or Y4M input.
+
+import { messageOf } from "../../base/errors.ts";
+import { parseY4mHeader, type Y4mHeader, y4mPixels } from "../../media/containers/y4m.ts";
+import type { Image } from "../../media/picture.ts";
+import { findFormat, planeSizes } from "../../media/pixels/formats.ts";
+import { LONGEST_LINE } from "./byte_reader.ts";
+import { cannotPlay, type Input } from "./input.ts";
+
+export type ClipType = "raw" | "y4m";
+
+/** Pictures of one format and size. */
+export interface Clip extends Omit<Image, "data"> {
+  /** Only Y4M has one. */
+  readonly header?: Y4mHeader;
+  /** The tight pixels of each frame, valid until the next is asked for. */
+  frames(): AsyncGenerator<Uint8Array>;
+}
+
+const SIGNATURE = "YUV4MPEG2";
+/** The range of `--fps`. */
+const [SLOWEST_FPS, FASTEST_FPS] = [0.001, 100_000];
+const OTHER_TYPES = /\.(mkv|mp4|webm|mov|avi|m?jpe?g|h?264|png|ppm|pgm)$/i;
+
+/** What an input holds, by its name or else its first bytes. */
+export async function detectType({ name, reader }: Input): Promise<ClipType> {
+  if (/\.y4m$/i.test(name) || await reader.peek(SIGNATURE.length) === SIGNATURE) return "y4m";
+  if (!OTHER_TYPES.test(name)) return "raw";
+  const advice = "Decode it first: ffmpeg -i FILE -f yuv4mpegpipe - | v4cap play -";
+  throw cannotPlay(name, `only raw and Y4M frames can be played. ${advice}`);
+}
+
+export function rawClip({ name, length, reader }: Input, shape: Omit<Image, "data">): Clip {
+  const { format, width, height } = shape;
+  const layout = findFormat(format);
+  if (!layout?.planes.length) {
+    const cause = `nothing tells where one ${format} frame ends`;
+    throw cannotPlay(name, `${cause}. Give an uncompressed --format`);
+  }
+  const frameBytes = planeSizes(layout, width, height).reduce((sum, size) => sum + size);
+  const checkWhole = (bytes: number): void => {
+    if (bytes === 0) throw cannotPlay(name, "it is empty");
+    if (bytes % frameBytes === 0) return;
+    throw cannotPlay(
+      name,
+      `its ${bytes} bytes are not a whole number of ${format} ${width}x${height} frames ` +
+        `(${frameBytes} bytes each). Check --format and --size`,
+    );
+  };
+  if (length !== undefined) checkWhole(length);
+  return {
+    format,
+    width,
+    height,
+    async *frames() {
+      const frame = new Uint8Array(frameBytes);
+      for (let bytes = 0;; bytes += frameBytes) {
+        const filled = await reader.fill(frame);
+        if (filled < frameBytes) return checkWhole(bytes + filled);
+        yield frame;
+      }
+    },
+  };
+}
+
+async function readHeader({ name, reader }: Input): Promise<Y4mHeader> {
+  const start = await reader.peek(SIGNATURE.length);
+  if (start === "") throw cannotPlay(name, "it is empty");
+  const line = start === SIGNATURE ? await reader.line() : start;
+  if (line === undefined) {
+    throw cannotPlay(name, `its Y4M header is cut off, or longer than ${LONGEST_LINE} bytes`);
+  }
+  try {
+    return parseY4mHeader(line);
+  } catch (error) {
+    throw cannotPlay(name, messageOf(error).replace(/^Cannot read the/, "bad"));
+  }
+}
+
+export async function y4mClip(input: Input): Promise<Clip> {
+  const { name, length, reader } = input;
+  const header = await readHeader(input);
+  const { format, width, height, frameBytes, fps } = header;
+  const rate = fps && fps.numerator / fps.denominator;
+  if (rate && (rate < SLOWEST_FPS || rate > FASTEST_FPS)) {
+    const range = `${SLOWEST_FPS} to ${FASTEST_FPS} a second`;
+    throw cannotPlay(
+      name,
+      `bad Y4M header: the frame rate ${fps.numerator}:${fps.denominator} is not ${range}`,
+    );
+  }
+  if (await reader.peek(1) === "") throw cannotPlay(name, "it has a Y4M header and no frames");
+  if (length !== undefined && length < frameBytes) {
+    const promise = `its Y4M header promises ${width}x${height} frames of ${frameBytes} bytes`;
+    throw cannotPlay(name, `${promise}, and the whole file has ${length}`);
+  }
+  return {
+    format,
+    width,
+    height,
+    header,
+    async *frames() {
+      const frame = new Uint8Array(frameBytes);
+      for (let index = 0; await reader.peek(1) !== ""; index++) {
+        if (!/^FRAME( |$)/.test(await reader.line() ?? "")) {
+          const cause = `frame ${index} does not start with a FRAME line`;
+          throw cannotPlay(name, `${cause}. The file is damaged, or its Y4M header is wrong`);
+        }
+        const filled = await reader.fill(frame);
+        if (filled < frameBytes) {
+          throw cannotPlay(
+            name,
+            `frame ${index} is cut off after ${filled} of ${frameBytes} bytes`,
+          );
+        }
+        yield y4mPixels(header, frame);
+      }
+    },
+  };
+}
