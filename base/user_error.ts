@@ -49,8 +49,10 @@ function linesOf(text: unknown): string[] {
 function isUserCode(url: string): boolean {
   if (userModules.has(url)) return true;
   if (PACKAGE.test(url)) return false;
-  // In a bundle, all of v4cap is this one file.
-  if (!import.meta.url.endsWith("/base/user_error.ts")) return url !== import.meta.url;
+  // In a bundle, all of v4cap is this one file, or the folder that holds this chunk.
+  if (!import.meta.url.endsWith("/base/user_error.ts")) {
+    return !url.startsWith(import.meta.url.replace(/chunk-\w+\.js$/, ""));
+  }
   const root = new URL("..", import.meta.url).href;
   return !(url.startsWith(root) && OWN_SOURCE.test(url.slice(root.length)));
 }

@@ -2,12 +2,11 @@
 //
 //   deno task build [FOLDER]     default: dist
 
-const args = [
-  "bundle",
-  "--quiet",
-  "--minify",
-  "-o",
-  `${Deno.args[0] ?? "dist"}/v4cap.js`,
-  "cli/main.ts",
-];
-Deno.exit((await new Deno.Command(Deno.execPath(), { args }).spawn().status).code);
+import { bundle, escapeToAscii, outputFolder } from "./bundle.ts";
+import { writeNotices } from "./notices.ts";
+
+const folder = await outputFolder(Deno.args[0]);
+await bundle("--output", `${folder}/v4cap.js`, "cli/main.ts");
+await escapeToAscii(`${folder}/v4cap.js`);
+await writeNotices(folder);
+console.log(`Wrote ${folder}/v4cap.js`);
