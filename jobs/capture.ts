@@ -2,6 +2,7 @@
 
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
+import { listed } from "../base/values.ts";
 import { type Camera, OpenCamera } from "../capture/camera.ts";
 import type { Output, Plugin } from "../capture/contract.ts";
 import { locate } from "../capture/device/node.ts";
@@ -60,6 +61,16 @@ async function logOf(path: string | undefined, file: string | undefined): Promis
   return [await createLog(path)];
 }
 
+/** What an output cannot know when it refuses a stream: which node or format would work. */
+async function adviceFor(camera: OpenCamera, output: Job["output"]): Promise<string> {
+  const sibling = camera.cameraAdvice();
+  if (sibling) return `. ${sibling}`;
+  const info = await camera.info().catch(() => undefined);
+  if (!info?.mode || output?.accepts?.(info.mode.format) !== false) return "";
+  const usable = info.formats.map(({ format }) => format).filter(output.accepts).slice(0, 4);
+  return usable.length > 0 ? `. This camera also gives ${listed(usable)}` : "";
+}
+
 /** Checks and loads all that needs no camera, and only then touches the camera. */
 export async function capture(
   source: CameraSource,
@@ -92,9 +103,9 @@ export async function capture(
       decodes,
     });
   } catch (error) {
-    const advice = error instanceof V4capError && error.code === "unsupported" &&
-      camera.cameraAdvice();
-    if (advice) error.message += `. ${advice}`;
+    if (error instanceof V4capError && error.code === "unsupported") {
+      error.message += await adviceFor(camera, output);
+    }
     throw error;
   } finally {
     if (!isBorrowed) await camera.close();

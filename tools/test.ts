@@ -14,7 +14,7 @@ const SUITES: readonly Suite[] = [
   { name: "host" },
   { name: "main", vm: {} },
   { name: "faults", vm: {} },
-  { name: "nodes", vm: { VM_VIVID: "n_devs=1 cache_hints=1 allocators=1" } },
+  { name: "nodes", vm: { VM_VIVID: "n_devs=1 cache_hints=1" } },
   { name: "m2m", vm: { VM_M2M: "1" } },
   { name: "old", vm: { VM_KERNEL: "6.1" } },
 ];

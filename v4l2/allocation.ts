@@ -46,8 +46,8 @@ export function probeQueue(handle: Handle, type: number): QueueCapabilities {
     for (const [memory, bit] of MEMORY_CAPS) {
       const request = Struct.of(v4l2_requestbuffers, { type, memory });
       const result = handle.attempt("VIDIOC_REQBUFS", request.bytes);
-      // The type of memory is checked first, so a busy queue has it.
-      if (result >= 0 || result === -ERRNO.EBUSY) bits |= bit;
+      // The type of memory is checked first. Any other failure shows when buffers are asked for.
+      if (result !== -ERRNO.EINVAL && result !== -ERRNO.ENOTTY) bits |= bit;
     }
   }
   const maxBuffers = bits & BUF_CAP.MAX_NUM_BUFFERS ? create.get("max_num_buffers") : null;

@@ -78,8 +78,9 @@ export function getTimings(handle: Handle): Timings | undefined {
   return handle.optional("VIDIOC_G_DV_TIMINGS", new Struct(v4l2_dv_timings));
 }
 
-export function setTimings(handle: Handle, timings: Timings): void {
-  handle.call("VIDIOC_S_DV_TIMINGS", timings);
+/** Tells whether the receiver can take them. `EBUSY`: buffers exist. */
+export function setTimings(handle: Handle, timings: Timings): boolean {
+  return handle.optional("VIDIOC_S_DV_TIMINGS", timings) !== undefined;
 }
 
 /** The signal's timings, what is wrong with the signal, or `undefined` if it cannot tell. */

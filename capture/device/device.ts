@@ -91,6 +91,13 @@ export class Device {
     if (options.standard !== undefined) selectStandard(handle, options.standard);
     this.#standard = options.standard ?? this.#standard;
     this.controls.set(handle, options.set ?? {});
+    if ((mode.size || mode.rate) && !isVideo(this.#type)) {
+      const advice = this.cameraAdvice() ?? "Leave out --size and --fps";
+      throw new V4capError(
+        "unsupported",
+        `Cannot set a size or rate on ${this.path}: it gives no pictures. ${advice}`,
+      );
+    }
     if (mode.format || mode.size || mode.rate) {
       lockOnToSignal(handle, this.#standard !== undefined);
       this.#choose(mode, accepts);

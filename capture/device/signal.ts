@@ -80,8 +80,10 @@ export function lockOnToSignal(handle: Handle, keepStandard: boolean): boolean {
     if (!sensed || (current && inputs.timingsName(current) === inputs.timingsName(sensed))) {
       return false;
     }
-    inputs.setTimings(handle, sensed);
-    return true;
+    if (inputs.setTimings(handle, sensed)) return true;
+    throw noSignal(
+      `no signal that it can take (${inputs.timingsName(sensed)} is out of its range)`,
+    );
   }
   if (input?.needs !== "standard") return false;
   const sensed = inputs.senseStandard(handle);

@@ -42,18 +42,16 @@ const PLUGINS = {
 
 function systemFor({ faults, passing, end, endAt }) {
   let fetches = 0;
-  let opens = 0;
+  let isBack = false;
   return new FaultySystem({
     frame: (dequeued) => FRAME_FAULTS[faults[dequeued.n]]?.(dequeued),
-    before(call, _, system) {
+    before(call) {
       const fetching = call === "DQBUF" || call === "read";
       if (fetching) fetches++;
-      const isDown = fetches > 2 * endAt && (end !== "replug" || system.count("open") === opens);
-      if (!isDown) opens = system.count("open");
-      if (isDown && (end === "unplug" || end === "replug") && call !== "DMA_BUF_IOCTL_SYNC") {
-        return call === "open" && end === "replug" ? undefined : "ENODEV";
-      }
-      if (fetching && isDown && end === "stall") return "EAGAIN";
+      isBack ||= end === "replug" && call === "open" && fetches > 2 * endAt;
+      const isDown = fetches > 2 * endAt && !isBack;
+      if (isDown && (end === "unplug" || end === "replug")) return "ENODEV";
+      if (isDown && fetching && end === "stall") return "EAGAIN";
       return fetching && fetches > 1 && passing.includes(fetches) ? "EIO" : undefined;
     },
   });

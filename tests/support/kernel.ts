@@ -25,3 +25,35 @@ export function resources() {
     mappings: maps.filter((line) => /\/dev\/video|dmabuf|memfd:/.test(line)).length,
   };
 }
+
+/** A plugin that runs `action`, with the stream, at the first good frame from `index` on. */
+export function atFrame(index, action) {
+  let stream;
+  return {
+    start: (given) => void (stream = given),
+    async frame(frame) {
+      if (frame.index < index) return;
+      index = Infinity;
+      await action(stream);
+    },
+  };
+}
+
+/** What ffprobe finds when it decodes a recording. */
+export async function probe(path) {
+  const entries = "stream=width,height,nb_read_frames:format=duration";
+  const { stdout, stderr } = await run([
+    "ffprobe",
+    "-v",
+    "error",
+    "-count_frames",
+    "-show_entries",
+    entries,
+    "-of",
+    "json",
+    path,
+  ]);
+  if (stderr) throw new Error(stderr);
+  const { streams: [{ width, height, nb_read_frames }], format } = JSON.parse(stdout);
+  return { width, height, frames: Number(nb_read_frames), seconds: Number(format.duration) };
+}
