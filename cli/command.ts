@@ -14,6 +14,8 @@ export interface Argument {
   readonly placeholder: string;
   readonly brief: string;
   readonly optional?: true;
+  /** What a shell offers, where the values are a fixed set. */
+  readonly choices?: readonly string[];
   /** Only the last argument can repeat. */
   readonly repeats?: true;
 }

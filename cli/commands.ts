@@ -13,6 +13,7 @@ export const COMMANDS: Readonly<Record<string, () => Promise<{ default: Command 
   forward: () => import("./commands/forward.ts"),
   report: () => import("./commands/report.ts"),
   plugins: () => import("./commands/plugins.ts"),
+  completions: () => import("./commands/completions.ts"),
 };
 
 export async function loadCommands(): Promise<Map<string, Command>> {

@@ -5,6 +5,8 @@ export interface Flag {
   /** What stands for its value in the help. A flag without one is a switch. */
   readonly placeholder?: string;
   readonly repeats?: true;
+  /** What a shell offers, where the values are a fixed set. */
+  readonly choices?: readonly string[];
 }
 
 export type Flags = Readonly<Record<string, Flag>>;
@@ -22,6 +24,8 @@ export function flagName(key: string): string {
 }
 
 export const ALIASES = { d: "device", q: "quiet", v: "verbose" } as const;
+
+export const OUTPUT_METHODS = ["auto", "write", "mmap", "userptr", "dmabuf"];
 
 export const GENERAL = {
   json: { brief: "Print the result as JSON" },
@@ -43,7 +47,11 @@ export const MODE = {
 } as const satisfies Flags;
 
 export const BUFFERS = {
-  io: { placeholder: "METHOD", brief: "auto (default), read, mmap, userptr or dmabuf" },
+  io: {
+    placeholder: "METHOD",
+    brief: "auto (default), read, mmap, userptr or dmabuf",
+    choices: ["auto", "read", "mmap", "userptr", "dmabuf"],
+  },
   buffers: { placeholder: "N", brief: "Buffers to ask the driver for (default: 6)" },
 } as const satisfies Flags;
 
@@ -76,7 +84,11 @@ export const CAPTURE = {
 export const FILE = {
   as: { placeholder: "TYPE", brief: "File type, where the name has none" },
   quality: { placeholder: "Q", brief: "JPEG quality, 1 to 100" },
-  rotate: { placeholder: "DEGREES", brief: "Turn clockwise by 90, 180 or 270" },
-  flip: { placeholder: "h|v", brief: "Mirror, after any turn" },
+  rotate: {
+    placeholder: "DEGREES",
+    brief: "Turn clockwise by 90, 180 or 270",
+    choices: ["90", "180", "270"],
+  },
+  flip: { placeholder: "h|v", brief: "Mirror, after any turn", choices: ["h", "v"] },
   overwrite: { brief: "Let record replace a file" },
 } as const satisfies Flags;

@@ -16,6 +16,8 @@ const PACKAGES = [
   ...["gcc", "libc6-dev", "gcc-aarch64-linux-gnu", "libc6-dev-arm64-cross"],
   // Independent readers
   ...["ffmpeg", "mkvtoolnix", "imagemagick", "chromium", "fonts-dejavu-core"],
+  // Completions, and an install from git
+  ...["zsh", "fish", "git"],
   // The native codecs
   ...["libturbojpeg0", "libyuv0"],
 ];

@@ -1,7 +1,7 @@
 import { forward, type ForwardOptions } from "../../jobs/forward.ts";
 import { runCapture } from "../capturing.ts";
 import { command } from "../command.ts";
-import { CAPTURE, ENDS } from "../flags.ts";
+import { CAPTURE, ENDS, OUTPUT_METHODS } from "../flags.ts";
 
 export default command({
   brief: "Pass a camera's buffers to an output device",
@@ -15,6 +15,7 @@ export default command({
     toIo: {
       placeholder: "METHOD",
       brief: "Its method: auto (default), write, mmap, userptr or dmabuf",
+      choices: OUTPUT_METHODS,
     },
     ...ENDS,
     ...CAPTURE,

@@ -1,4 +1,5 @@
 import { record, type RecordOptions } from "../../jobs/record.ts";
+import { ALL_TYPES } from "../../plugins/output/file_types.ts";
 import { runCapture } from "../capturing.ts";
 import { command } from "../command.ts";
 import { CAPTURE, ENDS, FILE } from "../flags.ts";
@@ -17,15 +18,21 @@ export default command({
   }],
   flags: {
     ...ENDS,
-    codec: { placeholder: "CODEC", brief: "auto (default), copy or mjpeg" },
+    codec: {
+      placeholder: "CODEC",
+      brief: "auto (default), copy or mjpeg",
+      choices: ["auto", "copy", "mjpeg"],
+    },
     segment: { placeholder: "TIME", brief: "Start a new file after this long" },
     through: { placeholder: "DEVICE", brief: "Pass frames through a converter or encoder" },
     throughFormat: { placeholder: "FORMAT", brief: "What that device is to make" },
     throughIo: {
       placeholder: "METHOD",
       brief: "Its method: auto (default), mmap, userptr or dmabuf",
+      choices: ["auto", "mmap", "userptr", "dmabuf"],
     },
     ...FILE,
+    as: { ...FILE.as, choices: ALL_TYPES },
     ...CAPTURE,
   },
   run: (session, flags, file?: string) =>

@@ -1,4 +1,5 @@
 import { snap } from "../../jobs/snap.ts";
+import { STILL_TYPES } from "../../plugins/output/file_types.ts";
 import { runCapture } from "../capturing.ts";
 import { command } from "../command.ts";
 import { CAPTURE, FILE } from "../flags.ts";
@@ -20,6 +21,7 @@ export default command({
     count: { placeholder: "N", brief: "Take N pictures" },
     every: { placeholder: "TIME", brief: "Time between pictures; no end without --count" },
     ...FILE,
+    as: { ...FILE.as, choices: STILL_TYPES },
     ...CAPTURE,
   },
   run(session, flags, file?: string) {

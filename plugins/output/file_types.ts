@@ -6,7 +6,7 @@ const RECORDING_TYPES = ["mkv", "y4m", "mjpeg", "h264", "raw", "mp4", "webm"] as
 
 export type FileType = (typeof STILL_TYPES | typeof RECORDING_TYPES)[number];
 
-const ALL_TYPES: readonly FileType[] = [...new Set([...RECORDING_TYPES, ...STILL_TYPES])];
+export const ALL_TYPES: readonly FileType[] = [...new Set([...RECORDING_TYPES, ...STILL_TYPES])];
 
 const ALIASES = new Map<string, FileType>([["jpeg", "jpg"], ["mjpg", "mjpeg"], ["264", "h264"]]);
 

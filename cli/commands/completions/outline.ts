@@ -1,0 +1,67 @@
+// What can be typed where, whatever the shell.
+
+import { FORMATS } from "../../../media/pixels/formats.ts";
+import { describeBuiltins } from "../../../plugins/builtins.ts";
+import type { Argument, Command } from "../../command.ts";
+import { ALIASES, type Flag, flagName, type Flags, GENERAL } from "../../flags.ts";
+
+/** What a shell offers for a value. */
+export interface Offer {
+  readonly words: readonly string[];
+  /** Any file, or the video nodes that exist when the user asks. */
+  readonly paths?: "files" | "nodes";
+}
+
+export interface FlagOutline {
+  readonly name: string;
+  readonly letter?: string;
+  readonly brief: string;
+  readonly repeats: boolean;
+  /** A switch has none. */
+  readonly value?: Offer;
+}
+
+export interface CommandOutline {
+  readonly name: string;
+  readonly brief: string;
+  readonly flags: readonly FlagOutline[];
+  readonly argument: Offer;
+}
+
+const FILES: Offer = { words: [], paths: "files" };
+const HELP: Flags = { help: { brief: "List this command's flags" } };
+
+async function offersByPlaceholder(): Promise<Record<string, Offer>> {
+  const formats = FORMATS.flatMap(({ fourcc, names }) => [fourcc.trim(), ...names]);
+  return {
+    DEVICE: { words: ["virtual"], paths: "nodes" },
+    FORMAT: { words: [...new Set(formats)] },
+    PLUGIN: { words: (await describeBuiltins()).map(({ name }) => name), paths: "files" },
+    FILE: FILES,
+    LOG: FILES,
+    SCRIPT: FILES,
+  };
+}
+
+export async function outline(commands: ReadonlyMap<string, Command>): Promise<CommandOutline[]> {
+  const offers = await offersByPlaceholder();
+  const offerFor = ({ placeholder = "", choices }: Partial<Flag | Argument>): Offer =>
+    choices ? { words: choices } : offers[placeholder] ?? { words: [] };
+  return [...commands].map(([name, command]) => ({
+    name,
+    brief: command.brief,
+    flags: Object.entries<Flag>({ ...command.flags, ...GENERAL, ...HELP }).map(([key, flag]) => ({
+      name: flagName(key),
+      letter: Object.entries(ALIASES).find(([, long]) => long === key)?.[0],
+      brief: flag.brief,
+      repeats: flag.repeats ?? false,
+      value: flag.placeholder === undefined ? undefined : offerFor(flag),
+    })),
+    argument: offerFor(command.arguments[0] ?? {}),
+  }));
+}
+
+/** Text as one word. All three shells read it this way, as long as it has no backslash. */
+export function quoted(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}
