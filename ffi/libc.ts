@@ -45,7 +45,8 @@ export function libc(): Libc {
     // The empty name searches the whole process, so wrappers in LD_PRELOAD are honoured.
     symbols = Deno.dlopen("", SYMBOLS).symbols;
   } catch (cause) {
-    if (!(cause instanceof Deno.errors.NotCapable)) throw cause;
+    // Without the permission, Deno complains of the empty name instead.
+    if (hasLibc()) throw cause;
     const message = "Cannot call the kernel: Deno lacks the permission. Run it with --allow-ffi";
     throw new V4capError("permission-denied", message, { cause });
   }
