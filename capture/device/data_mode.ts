@@ -30,9 +30,6 @@ export function chooseDataMode(
 ): number {
   const refusal = (cause: string): V4capError =>
     new V4capError("unsupported", `Cannot set that mode on ${handle.path}: ${cause}`);
-  if (request.size || request.rate) {
-    throw refusal("it gives no pictures. Leave out --size and --fps");
-  }
   const formats = dataFormats(handle, types);
   const isVbi = currentType === BUF_TYPE.VBI_CAPTURE || currentType === BUF_TYPE.SLICED_VBI_CAPTURE;
   // One node serves raw and sliced VBI, and delivers whichever was set last.
