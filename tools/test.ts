@@ -46,7 +46,12 @@ async function runTests(
 
 async function runSuite({ name, vm }: Suite): Promise<void> {
   const test = [deno, "test", "-A", "--no-check"];
-  if (!vm) return await runTests([...test, "--parallel", "--ignore=tests/kernel", "tests"]);
+  if (!vm) {
+    // Both fill a cache on first use, which tests in parallel would race to do.
+    await new Deno.Command("tools/fakecam", { args: ["true"] }).output();
+    await new Deno.Command("tools/kernel-headers").output();
+    return await runTests([...test, "--parallel", "--ignore=tests/kernel", "tests"]);
+  }
   const folder = `tests/kernel/${name}`;
   // The guest cannot write to Deno's cache.
   await new Deno.Command(deno, { args: ["test", "--no-run", "--no-check", folder] }).output();
