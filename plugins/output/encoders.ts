@@ -35,15 +35,20 @@ function packetOf(track: Omit<Picture, "planes">, parts: readonly Uint8Array[]):
   return { track: trackOf(track), parts, keyframe: true };
 }
 
+function planesPacket(picture: Picture): Packet {
+  return packetOf(picture, picture.planes.map(({ data }) => data));
+}
+
 function jpegPacket(plan: Plan, picture: Picture, parts: Uint8Array[], from: Provenance): Packet {
   // A JPEG is full-range BT.601, whatever the picture was and whatever the driver says.
   const colour = { ...picture.colour, encoding: "601", range: "full" } as const;
   const track = { ...trackOf(picture), format: "MJPG", colour };
-  return packetOf(track, plan.isStills ? withExif(parts, from) : parts);
+  return packetOf(track, plan.isStills && plan.type !== "raw" ? withExif(parts, from) : parts);
 }
 
 const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>> = {
-  "copy-bytes": () => (picture) => packetOf(picture, picture.planes.map(({ data }) => data)),
+  "copy-bytes": () => planesPacket,
+  "planes": () => planesPacket,
 
   "copy-jpeg": (plan) => (picture, circumstances) => {
     const parts = cleanJpeg(picture.planes[0]!.data);

@@ -9,6 +9,7 @@ export type Method =
   | "copy-bytes"
   | "copy-jpeg"
   | "copy-h264"
+  | "planes"
   | "jpeg"
   | "png"
   | "ppm"
@@ -24,8 +25,8 @@ export interface Refusal {
 const OTHER_FORMAT = "choose another of the camera's formats with --format";
 
 export function chooseMethod(plan: Plan, fourcc: string): Method | Refusal {
-  if (plan.type === "raw") return "copy-bytes";
   const kind = findFormat(fourcc)?.kind;
+  if (plan.type === "raw") return plan.orientation ? methodForTurnedRaw(kind) : "copy-bytes";
   if (!kind) return { refusal: `v4cap cannot decode that format. Write .raw, or ${OTHER_FORMAT}` };
   if (kind === "h264") return methodForH264(plan);
 
@@ -48,6 +49,12 @@ export function chooseMethod(plan: Plan, fourcc: string): Method | Refusal {
   if (codec !== "copy") return "jpeg";
   if (kind === "jpeg") return { refusal: "turning a JPEG recompresses it. Leave out --codec copy" };
   return type === "mkv" ? "uncompressed" : { refusal: "they are not JPEG. Leave out --codec copy" };
+}
+
+/** A turned picture keeps its format. */
+function methodForTurnedRaw(kind: string | undefined): Method | Refusal {
+  if (kind && kind !== "h264") return kind === "jpeg" ? "jpeg" : "planes";
+  return { refusal: `they cannot be turned. Leave out --rotate and --flip, or ${OTHER_FORMAT}` };
 }
 
 function methodForH264({ type, codec, orientation }: Plan): Method | Refusal {

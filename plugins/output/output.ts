@@ -23,8 +23,8 @@ export async function createOutput(
   name: string | undefined,
   options: OutputOptions,
 ): Promise<FileOutput> {
-  let plan = await planOutput(name, options);
-  let createWriter = await loadWriter(plan);
+  const plan = await planOutput(name, options);
+  const createWriter = await loadWriter(plan);
   let writer: Writer | undefined;
   let frames: FrameWriter | undefined;
 
@@ -36,15 +36,12 @@ export async function createOutput(
     accepts: (fourcc) => typeof chooseMethod(plan, fourcc) === "string",
 
     async start(stream, context) {
-      if (stream.width === 0 && plan.type !== "raw") {
-        if (!plan.isDefaultType) {
-          throw new V4capError(
-            "unsupported",
-            `Cannot write .${plan.type}: ${stream.device} gives data and no pictures. Write .raw`,
-          );
-        }
-        plan = await planOutput(name, { ...options, as: "raw" });
-        createWriter = await loadWriter(plan);
+      if (stream.width === 0 && (plan.type !== "raw" || plan.orientation)) {
+        const cause = `${stream.device} gives data and no pictures`;
+        throw new V4capError(
+          "unsupported",
+          `Cannot write .${plan.type}: ${cause}. Write it to .raw as it is`,
+        );
       }
       writer = createWriter(stream, context);
       frames = new FrameWriter(plan, writer, context);

@@ -35,7 +35,6 @@ export interface Plan {
   /** A path, a pattern, or `-`. */
   readonly name: string;
   readonly type: FileType;
-  readonly isDefaultType: boolean;
   /** Whether each frame is a picture of its own. */
   readonly isStills: boolean;
   /** Whether the output is a pipe or a device, so that there can be no second file. */
@@ -60,14 +59,12 @@ export async function planOutput(given: string | undefined, options: OutputOptio
     throw invalidValue("the output", given, "a file name, or - for stdout");
   }
   const isStream = given !== undefined && !isPattern(given) && isStreamKind(given);
-  const askedType = typeAskedFor(given, isStream, options);
-  const type = askedType ?? (options.job === "snap" ? "jpg" : "mkv");
+  const type = typeAskedFor(given, isStream, options) ?? (options.job === "snap" ? "jpg" : "mkv");
   const name = given ?? `v4cap-{time}.${type}`;
   const { job, codec = "auto", quality, segment, overwrite = false, signal } = options;
   const plan: Plan = {
     name,
     type,
-    isDefaultType: askedType === undefined,
     isStream,
     isStills: type === "raw"
       ? job === "snap" || (hasCounter(name) && segment === undefined)
@@ -114,10 +111,9 @@ function checkEncodingOptions({ type, codec, quality, orientation }: Plan): void
   if (codec === "copy" && quality !== undefined) {
     throw usage("Cannot use --quality with --codec copy, which compresses nothing: leave one out");
   }
-  if (orientation && (type === "raw" || type === "h264")) {
-    const instead = type === "raw" ? ".png or .y4m" : ".mp4";
+  if (orientation && type === "h264") {
     throw usage(
-      `Cannot use --rotate or --flip with .${type}, which holds the camera's own bytes: write ${instead}`,
+      "Cannot use --rotate or --flip with .h264, which holds the camera's own bytes: write .mp4",
     );
   }
 }

@@ -198,9 +198,17 @@ testInFolder("--rotate and --flip reach every type that holds pixels", async (fo
   }
 });
 
+testInFolder("a turned .raw keeps the pixel format", async (folder) => {
+  const [upright] = await rawSamples("yuv420p");
+  const [turned] = await rawSamples("yuv420p -vf format=yuv420p,transpose=clock");
+  await feed(`${folder}/a.raw`, { format: "YU12" }, [upright], { rotate: 90 });
+  assert.ok(Buffer.from(turned).equals(Deno.readFileSync(`${folder}/a.raw`)));
+});
+
 testInFolder("what a stream cannot give is refused, and nothing is created", async (folder) => {
   const cases = [
     ["a.mkv", { format: "H264" }, { rotate: 90 }, /cannot be turned.*\.mp4/],
+    ["a.raw", { format: "H264" }, { flip: "h" }, /cannot be turned/],
     ["a.y4m", { format: "H264" }, {}, /\.mkv/],
     ["a.h264", YUYV, {}, /--format H264/],
     ["a.mjpeg", YUYV, { codec: "copy" }, /not JPEG/],

@@ -28,7 +28,7 @@ testInFolder("a bad output option is a usage error that says what to do", async 
     ["a.y4m", { codec: "mjpeg" }, /--codec mjpeg/],
     ["a.mkv", { rotate: 45 }, /90, 180 or 270/],
     ["a.mkv", { flip: "x" }, /h or v/],
-    ["a.raw", { flip: "h" }, /own bytes/],
+    ["a.h264", { flip: "h" }, /own bytes/],
   ];
   for (const [name, options, message] of cases) {
     await assert.rejects(createOutput(`${folder}/${name}`, { job: "record", ...options }), {
