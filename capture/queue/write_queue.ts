@@ -1,3 +1,4 @@
+import { V4capError } from "../../base/errors.ts";
 import { ERRNO } from "../../ffi/abi.ts";
 import { SystemError } from "../../ffi/system.ts";
 import type { Format } from "../../v4l2/format.ts";
@@ -27,10 +28,17 @@ export class WriteQueue extends CopyingQueue {
         return this.handle.write(bytes!.subarray(this.#written, bytesUsed));
       });
       if (count === -ERRNO.EAGAIN || count === 0) return undefined;
+      if (count === -ERRNO.EINVAL) throw this.#refusal();
       if (count < 0) throw new SystemError("write", -count);
       this.#written += count;
     }
     this.#written = 0;
     return this.finish();
+  }
+
+  /** videobuf2 forgets how much was written, so a driver of it that checks refuses every frame. */
+  #refusal(): V4capError {
+    const cause = "its driver offers write, but refuses what is written (EINVAL). Use mmap instead";
+    return new V4capError("unsupported", `Cannot write to ${this.handle.path}: ${cause}`);
   }
 }
