@@ -9,6 +9,7 @@ import { Terminal } from "./terminal.ts";
 
 const controller = new AbortController();
 let hasUserCode = false;
+let isListening = false;
 let stray: { readonly error: unknown } | undefined;
 
 /** An error from a timer or a forgotten promise ends the run, with its files finished. */
@@ -22,7 +23,12 @@ function onStray(event: Event, error: unknown): void {
 
 const session: Session = {
   terminal: new Terminal(Deno.stdout, Deno.stderr),
-  signal: controller.signal,
+  // A command that never asks has nothing to finish, so signals end it as they end any program.
+  get signal(): AbortSignal {
+    if (!isListening) onInterrupt(() => controller.abort());
+    isListening = true;
+    return controller.signal;
+  },
   expectUserCode(ownsStdout): void {
     hasUserCode = true;
     guardAgainstEndlessLoops();
@@ -32,7 +38,6 @@ const session: Session = {
 
 addEventListener("error", (event) => onStray(event, event.error));
 addEventListener("unhandledrejection", (event) => onStray(event, event.reason));
-onInterrupt(() => controller.abort());
 
 const status = await execute(Deno.args, session);
 // Timers and servers that a plugin left behind must not keep the process alive.

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { loadCommands } from "../../cli/commands.ts";
-import { readLog, ROOT, run, testInFolder, v4cap } from "../support/cli.ts";
+import { readLog, ROOT, run, startV4cap, testInFolder, v4cap } from "../support/cli.ts";
 import { cli } from "../support/in_process.ts";
 import { filesIn, identify } from "../support/media.ts";
 
@@ -166,3 +166,13 @@ testInFolder(
     assert.deepEqual([code, Deno.statSync(`${folder}/a.raw`).size % (640 * 480 * 2)], [6, 0]);
   },
 );
+
+Deno.test("one Ctrl-C ends a command that has nothing to finish", async () => {
+  const { child, done } = startV4cap(["report", "-", "--json"], { stdin: "piped" });
+  const writer = child.stdin.getWriter();
+  // More than a pipe holds, so this resolves only once the command is reading.
+  await writer.write(new Uint8Array(2 ** 18).fill(10));
+  child.kill("SIGINT");
+  assert.equal((await done).signal, "SIGINT");
+  await writer.close().catch(() => {});
+});
