@@ -12,10 +12,12 @@ function read(clock: number): number {
 
 /** `CLOCK_MONOTONIC`, which drivers stamp with. Without libc, a steady clock of the process. */
 export function monotonicUs(): number {
-  return (native ??= hasLibc()) ? read(CLOCK.MONOTONIC) : Math.floor(performance.now() * 1000);
+  native ??= hasLibc();
+  return native ? read(CLOCK.MONOTONIC) : Math.floor(performance.now() * 1000);
 }
 
 /** The wall clock, since 1970. */
 export function realtimeUs(): number {
-  return (native ??= hasLibc()) ? read(CLOCK.REALTIME) : Date.now() * 1000;
+  native ??= hasLibc();
+  return native ? read(CLOCK.REALTIME) : Date.now() * 1000;
 }

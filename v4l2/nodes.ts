@@ -17,6 +17,11 @@ function textOf(path: string): string | undefined {
   return orNothing(() => Deno.readTextFileSync(path).trim());
 }
 
+/** The node that a link such as those in /dev/v4l/by-id leads to. */
+export function realPathOf(path: string): string {
+  return orNothing(() => Deno.realPathSync(path)) ?? path;
+}
+
 /** The paths of all V4L2 nodes that can carry buffers, in order of kind and number. */
 export function nodePaths(): string[] {
   const number = (name: string): number => Number(/\d+$/.exec(name)![0]);
@@ -30,7 +35,7 @@ export function nodePaths(): string[] {
 
 /** The serial number of the USB device that a node belongs to. */
 export function serialOf(path: string): string | undefined {
-  const name = orNothing(() => Deno.realPathSync(path))?.split("/").at(-1);
+  const name = realPathOf(path).split("/").at(-1);
   // `device` is the USB interface; the serial is its parent's. A hub's lies further up.
   const usb = `/sys/class/video4linux/${name}/device/..`;
   if (textOf(`${usb}/../bDeviceClass`) === undefined) return undefined;
@@ -39,9 +44,9 @@ export function serialOf(path: string): string | undefined {
 
 /** The processes that have a node open, as `ffmpeg (pid 812)`. Other users' are hidden. */
 export function holdersOf(path: string): string[] {
-  const target = orNothing(() => Deno.realPathSync(path));
+  const target = realPathOf(path);
   return namesIn("/proc")
-    .filter((pid) => target && /^\d+$/.test(pid) && Number(pid) !== Deno.pid)
+    .filter((pid) => /^\d+$/.test(pid) && Number(pid) !== Deno.pid)
     .filter((pid) =>
       namesIn(`/proc/${pid}/fd`).some((fd) => {
         return orNothing(() => Deno.readLinkSync(`/proc/${pid}/fd/${fd}`)) === target;

@@ -5,6 +5,7 @@ import { type Capabilities, captureTypes, isVideo } from "../../v4l2/capabilitie
 import { type Format, getFormat } from "../../v4l2/format.ts";
 import { failedWith, type Handle } from "../../v4l2/handle.ts";
 import { getInput } from "../../v4l2/inputs.ts";
+import { realPathOf } from "../../v4l2/nodes.ts";
 import {
   type BufferSettings,
   type CameraOptions,
@@ -145,7 +146,7 @@ export class Device {
   /** Notes who the device is and how it is set, for `reconnect`. */
   remember(): void {
     if (this.#address.system === kernel) {
-      this.#identity = identify(Deno.realPathSync(this.path), survey().devices);
+      this.#identity = identify(realPathOf(this.path), survey().devices) ?? this.#identity;
     }
     this.#input = getInput(this.handle);
     this.controls.remember(this.handle);

@@ -8,35 +8,16 @@ import { Struct } from "../../v4l2/struct.ts";
 import { VirtualSystem } from "../../virtual/system.ts";
 import { sleep, testInFolder } from "../support/cli.ts";
 import {
+  editing,
+  failing,
   failureOf,
   FAST,
   FaultySystem,
-  NO_LEAKS,
   openOn,
   recorder,
+  watched,
 } from "../support/faulty_camera.ts";
 
-/** Watches a faulty camera. Gives what the log would hold, with the error if the run failed. */
-async function watched(faults, options = {}) {
-  const system = new FaultySystem(faults);
-  const seen = recorder();
-  const error = await Promise.try(async () => {
-    await using camera = openOn(system, { ...FAST, ...options });
-    await watch(camera, {
-      frames: options.frames ?? 8,
-      plugins: [...options.plugins ?? [], seen.plugin],
-    });
-  }).catch((error) => error);
-  assert.deepEqual(system.leaks, NO_LEAKS);
-  return { ...seen, error, system };
-}
-
-const failing = (errno, ...calls) => ({
-  before: (call) => calls.includes(call) ? errno : undefined,
-});
-const editing = (name, layout, edit) => ({
-  after: (call, argument) => call === name && edit(new Struct(layout, argument)),
-});
 const statuses = ({ frames }) => frames.map(({ status }) => status);
 
 const OPTIONAL = [
@@ -441,7 +422,7 @@ testInFolder(
 );
 
 Deno.test("--duration and a signal end the wait for a lost camera", async () => {
-  const gone = { before: (call, _, { frames }) => frames >= 2 ? "ENODEV" : undefined };
+  const gone = { before: (_call, _argument, { frames }) => frames >= 2 ? "ENODEV" : undefined };
   for (
     const [options, ended] of [[{ duration: "500ms" }, "duration"], [{
       signal: AbortSignal.timeout(1500),
