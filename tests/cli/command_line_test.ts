@@ -171,6 +171,7 @@ Deno.test("one Ctrl-C ends a command that has nothing to finish", async () => {
   const { child, done } = startV4cap(["report", "-", "--json"], { stdin: "piped" });
   const writer = child.stdin.getWriter();
   // More than a pipe holds, so this resolves only once the command is reading.
+  await writer.write(Deno.readFileSync(`${ROOT}/tests/fixtures/log_v1.csv`));
   await writer.write(new Uint8Array(2 ** 18).fill(10));
   child.kill("SIGINT");
   assert.equal((await done).signal, "SIGINT");
