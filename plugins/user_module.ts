@@ -34,7 +34,9 @@ export function placeIn(path: string, pattern: RegExp): string {
 function withAdvice(message: string): string {
   return message
     .replace(/^Import "(.+?)" not a dependency.*(\n.*hint.*)?/, (_, name) => {
-      const advice = name === "v4cap" ? "Only `import type` works from it" : `Write "npm:${name}"`;
+      const advice = name === "v4cap"
+        ? "Only `import type` works from it, unless npm installed v4cap"
+        : `Write "npm:${name}"`;
       return `"${name}" is not a path or an npm: import. ${advice}`;
     })
     .replace(/ or run with --sloppy-imports$/m, "")

@@ -19,8 +19,7 @@ export async function deno(...args: string[]): Promise<string> {
 }
 
 export async function bundle(...args: string[]): Promise<void> {
-  // With the lock file, Deno would download the tests' packages too.
-  await deno("bundle", "--quiet", "--no-lock", "--minify", ...args);
+  await deno("bundle", "--quiet", "--minify", ...args);
 }
 
 /**

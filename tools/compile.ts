@@ -8,7 +8,7 @@ const PROCESSORS = ["x86_64", "aarch64"];
 
 const [given, ...chosen] = Deno.args;
 const folder = await outputFolder(given);
-await deno("run", "--allow-all", "--no-lock", "tools/build.ts", folder);
+await deno("run", "--allow-all", "tools/build.ts", folder);
 for (const processor of chosen.length > 0 ? chosen : PROCESSORS) {
   const binary = `${folder}/v4cap-${processor}`;
   await deno(

@@ -19,6 +19,7 @@ async function licenceOf({ name, localPath }: Package): Promise<string> {
 }
 
 export async function writeNotices(folder: string): Promise<void> {
+  // With the lock file, Deno would list the tests' packages too.
   const graph: Graph = JSON.parse(await deno("info", "--json", "--no-lock", "cli/main.ts"));
   const sections = ["v4cap is built with the packages below. Its own licence is in LICENSE."];
   for (const id of Object.keys(graph.npmPackages).sort()) {
