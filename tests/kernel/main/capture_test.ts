@@ -175,6 +175,14 @@ Deno.test("list groups nodes by device, and each selector finds its node", async
     ["/dev/video0 camera", "/dev/video1 output"],
     ["/dev/video2 camera", "/dev/video3 output"],
   ]);
+  assert.deepEqual([devices[0], devices[0].nodes[0]].map(Object.keys), [[
+    "name",
+    "driver",
+    "port",
+    "serial",
+    "selector",
+    "nodes",
+  ], ["path", "role", "selector"]]);
   await using camera = await open(devices[1].selector);
   assert.equal(camera.path, MULTI);
   assert.match((await cli("watch -d vivid")).stderr, /ambiguous.*vivid-000.*vivid-001/);
