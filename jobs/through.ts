@@ -11,7 +11,6 @@ import { formatsText, Outlet } from "../capture/sink/outlet.ts";
 import { prepareDecoder } from "../media/pixels/convert.ts";
 import type { FileOutput } from "../plugins/output/output.ts";
 import { captureTypes } from "../v4l2/capabilities.ts";
-import { explain } from "../v4l2/explain.ts";
 import { getFormat } from "../v4l2/format.ts";
 import { type FormatDescription, listFormats } from "../v4l2/modes.ts";
 import { type CameraSource, capture } from "./capture.ts";
@@ -68,7 +67,7 @@ class Through implements Output {
       await this.file.start!({ ...stream, format, width, height, field, colour }, context);
     } catch (error) {
       await this.#finish();
-      throw explain(error, this.outlet.path);
+      throw this.outlet.explain(error);
     }
   }
 
@@ -78,12 +77,12 @@ class Through implements Output {
       if (this.#conversion && !sameSize(this.#conversion.size, frame)) await this.#finish();
       await (this.#conversion ?? this.#begin({ ...this.#stream, width, height })).send(frame);
     } catch (error) {
-      throw explain(error, this.outlet.path);
+      throw this.outlet.explain(error);
     }
   }
 
   async stop(summary: Summary): Promise<void> {
-    await this.#finish().catch((error) => this.#context.fail(explain(error, this.outlet.path)));
+    await this.#finish().catch((error) => this.#context.fail(this.outlet.explain(error)));
     await this.file.stop!(summary);
   }
 
@@ -121,6 +120,6 @@ export async function recordThrough(
       prepare: (opened) => agreeOnFormat(opened, outlet, options),
     });
   } catch (error) {
-    throw explain(error, outlet.path);
+    throw outlet.explain(error);
   }
 }

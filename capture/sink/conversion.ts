@@ -3,7 +3,6 @@ import { LIMITS } from "../../base/limits.ts";
 import { BUF_FLAG } from "../../v4l2/abi.ts";
 import { captureTypes } from "../../v4l2/capabilities.ts";
 import { stopEncoder } from "../../v4l2/codec.ts";
-import { explain } from "../../v4l2/explain.ts";
 import { type Format, getFormat, setFormat } from "../../v4l2/format.ts";
 import { type FormatDescription, setRate, type Size } from "../../v4l2/modes.ts";
 import type { Frame, FrameRecord, PluginContext, Stream } from "../contract.ts";
@@ -89,7 +88,7 @@ export class Conversion {
     try {
       for await (const buffer of this.#results.buffers()) await this.#deliver(buffer);
     } catch (error) {
-      this.#settings.fail(explain(error, this.#outlet.path));
+      this.#settings.fail(this.#outlet.explain(error));
     }
   }
 

@@ -3,7 +3,7 @@ import { ERRNO } from "../../ffi/abi.ts";
 import { totalLength } from "../../media/bytes.ts";
 import { canConvertTo } from "../../media/pixels/repack.ts";
 import { isMultiPlanar } from "../../v4l2/capabilities.ts";
-import { explain } from "../../v4l2/explain.ts";
+import { explain, isGone } from "../../v4l2/explain.ts";
 import { errnoName, failedWith } from "../../v4l2/handle.ts";
 import { setRate } from "../../v4l2/modes.ts";
 import type { CaptureEvent, Frame, Output, PluginContext, Stream } from "../contract.ts";
@@ -96,7 +96,13 @@ export class Forwarder implements Output, Disposable {
 
   /** Lends the frame's buffer to the output, or tells why that cannot be. */
   async #lend(frame: Frame): Promise<string | undefined> {
-    if (!frame.dmabufs()) return this.#whyUnshared(frame);
+    try {
+      if (!frame.dmabufs()) return this.#whyUnshared(frame);
+    } catch (error) {
+      // An unplugged camera exports nothing. Its run finds that out too, and may get it back.
+      if (isGone(error)) return undefined;
+      throw explain(error, this.#stream.device);
+    }
     const sink = await this.#sinkInLayoutOf(frame);
     const obstacle = layoutObstacle(frame, sink);
     if (obstacle || !await sink.makeRoom(this.#mostLent)) return obstacle;
@@ -177,7 +183,7 @@ export class Forwarder implements Output, Disposable {
     try {
       await step();
     } catch (error) {
-      throw explain(error, this.#outlet.path);
+      throw this.#outlet.explain(error);
     }
   }
 }

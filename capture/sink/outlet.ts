@@ -6,7 +6,7 @@ import { canConvertTo } from "../../media/pixels/repack.ts";
 import { CAP } from "../../v4l2/abi.ts";
 import { type Capabilities, outputType } from "../../v4l2/capabilities.ts";
 import { cropInput } from "../../v4l2/codec.ts";
-import { explain } from "../../v4l2/explain.ts";
+import { explain, isGone } from "../../v4l2/explain.ts";
 import { type Format, type FormatRequest, getFormat, setFormat } from "../../v4l2/format.ts";
 import { failedWith, type Handle } from "../../v4l2/handle.ts";
 import { listFormats } from "../../v4l2/modes.ts";
@@ -81,7 +81,7 @@ export class Outlet implements Disposable {
       this.formats = listFormats(this.handle, this.type).map(({ format }) => format);
     } catch (error) {
       this.handle.close();
-      throw explain(error, this.path);
+      throw this.explain(error);
     }
   }
 
@@ -148,6 +148,14 @@ export class Outlet implements Disposable {
       refuse("its buffers are too small for that. Use an even width and height");
     }
     return format;
+  }
+
+  /** Turns a failed call on this node into words. */
+  explain(error: unknown): unknown {
+    if (!isGone(error)) return explain(error, this.path);
+    // The usual advice is --reconnect, which waits for cameras alone.
+    const message = `Cannot use ${this.path}: it was disconnected. Check the cable`;
+    return new V4capError("disconnected", message, { cause: error });
   }
 
   /** A fresh handle on the same node. Only that ends an output by `write`. */

@@ -9,7 +9,6 @@ import { Sink } from "../../capture/sink/sink.ts";
 import { Statistics } from "../../capture/statistics.ts";
 import { supervisor } from "../../capture/supervision.ts";
 import { monotonicUs } from "../../ffi/clock.ts";
-import { explain } from "../../v4l2/explain.ts";
 import type { PlayOptions } from "../play.ts";
 import { type Clip, type ClipType, detectType, rawClip, y4mClip } from "./clip.ts";
 import { type Input, openInput, unlessAborted } from "./input.ts";
@@ -64,7 +63,7 @@ export class Playback {
       const clip = await this.#clipOf(input, openOutlet);
       await this.#show(clip, await openOutlet());
     } catch (error) {
-      if (error !== this.#signal.reason) throw explain(error, outlet?.path ?? file);
+      if (error !== this.#signal.reason) throw outlet ? outlet.explain(error) : error;
       this.#ended = "signal";
     } finally {
       outlet?.[Symbol.dispose]();
@@ -86,8 +85,7 @@ export class Playback {
     const format = outlet.setIntake(intakeFor(clip, this.#mode, outlet, mostPlanes));
     const fps = settleRate(clip, this.#mode, outlet);
     const sink = new Sink(outlet, format, this.#settings, () => this.#signal.aborted);
-    const fail = (error: unknown) =>
-      void (this.#failure ??= { error: explain(error, outlet.path) });
+    const fail = (error: unknown) => void (this.#failure ??= { error: outlet.explain(error) });
     const observers = supervisor ? [supervisor.observer(this.#limits)] : [];
     const host = { emit() {}, end() {}, fail, summary: () => this.#summary() };
     const chain = new Chain({ plugins: [], observers }, host);

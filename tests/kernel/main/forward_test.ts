@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { ERRNO } from "../../../ffi/abi.ts";
 import { kernel } from "../../../ffi/kernel.ts";
 import { forward } from "../../../mod.ts";
 import { BUF_CAP, IOCTL, v4l2_create_buffers } from "../../../v4l2/abi.ts";
@@ -124,6 +125,20 @@ Deno.test("forward copies to an output that cannot import", async () => {
     warnings: ["Copying each frame to /dev/video1: it cannot import buffers"],
     isMapped: true,
   });
+});
+
+Deno.test("a frame whose camera is gone before the export does not fail the output", async () => {
+  await using _output = await hdmiOutput(SINGLE_OUT);
+  await using _camera = await stillCamera(SINGLE);
+  const { ioctl } = kernel;
+  kernel.ioctl = (fd, request, argument) => {
+    if (request !== IOCTL.VIDIOC_EXPBUF) return ioctl(fd, request, argument);
+    kernel.ioctl = ioctl;
+    return -ERRNO.ENODEV;
+  };
+  const { code, stderr } = await cli(`forward -d ${SINGLE} --to ${SINGLE_OUT} --frames 3 -q`);
+  assert.equal(kernel.ioctl, ioctl);
+  assert.deepEqual([code, stderr], [0, ""]);
 });
 
 Deno.test("forward says once why it copies", async () => {
