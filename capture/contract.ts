@@ -85,8 +85,11 @@ export interface Frame extends FrameRecord, Picture {
   rgb(): Image;
   /** Attaches values to the frame's record in the log. */
   note(values: Readonly<Record<string, unknown>>): void;
-  /** A frame with its own memory, valid for as long as it is kept. */
-  copy(): Frame;
+  /**
+   * A frame with its own memory, valid for as long as it is kept. It needs no `release()`, but one
+   * lets the next copy use the same memory, which is several times quicker.
+   */
+  copy(): HeldFrame;
   /**
    * A frame that is valid until its `release()`, or the end of the run. It borrows the driver's
    * buffer while the driver can spare one, and is a copy otherwise.
@@ -99,7 +102,7 @@ export interface Frame extends FrameRecord, Picture {
   dmabufs(): readonly number[] | undefined;
 }
 
-/** A frame kept past its turn by `hold()`. */
+/** A frame kept past its turn by `hold()` or `copy()`. */
 export interface HeldFrame extends Frame {
   /** Gives the memory back. The frame's pixels are gone after this. */
   release(): void;

@@ -2,6 +2,7 @@ import { V4capError } from "../base/errors.ts";
 import type { Colour, Field, Image, Picture, Plane } from "../media/picture.ts";
 import { toGray, toRgb } from "../media/pixels/convert.ts";
 import type { Frame, FrameRecord, HeldFrame } from "./contract.ts";
+import { copyOf, recycle } from "./copies.ts";
 
 /** Where a frame's pixels are. */
 export interface Pixels {
@@ -35,6 +36,18 @@ class OwnPixels implements Pixels {
 
   release(): void {
     this.#planes = undefined;
+  }
+}
+
+/** Pixels in memory that nobody else has, which the next copy can use once they are released. */
+class CopiedPixels extends OwnPixels {
+  constructor(planes: readonly Plane[]) {
+    super(planes.map(({ data, stride }) => ({ data: copyOf(data), stride })));
+  }
+
+  override release(): void {
+    for (const { data } of this.planes() ?? []) recycle(data);
+    super.release();
   }
 }
 
@@ -124,8 +137,7 @@ export class CapturedFrame implements HeldFrame {
   }
 
   copy(): CapturedFrame {
-    const planes = this.planes.map(({ data, stride }) => ({ data: data.slice(), stride }));
-    return new CapturedFrame(this, this, new OwnPixels(planes));
+    return new CapturedFrame(this, this, new CopiedPixels(this.planes));
   }
 
   hold(): CapturedFrame {

@@ -1,5 +1,5 @@
 import { invalidValue, parseDuration, parseInteger } from "../base/values.ts";
-import type { Frame, Plugin, PluginContext } from "../capture/contract.ts";
+import type { Frame, HeldFrame, Plugin, PluginContext } from "../capture/contract.ts";
 import { cellsOf, changedPercent } from "./motion_measure.ts";
 
 export const brief = "Passes frames on only while something moves";
@@ -35,7 +35,7 @@ export default ({
   let reference: { cells: Float32Array; timeUs: number } | undefined;
   /** When something last moved; `undefined` once the post-roll is over. */
   let movedUs: number | undefined;
-  const preRoll: Frame[] = [];
+  const preRoll: HeldFrame[] = [];
   let preRollBytes = 0;
 
   function measure(frame: Frame): number {
@@ -53,7 +53,9 @@ export default ({
       if (preRollBytes > mostBytes) {
         context.warn(`The pre-roll of motion is cut short at ${memory} MiB. Raise memory=`);
       }
-      preRollBytes -= sizeOf(preRoll.shift()!);
+      const oldest = preRoll.shift()!;
+      preRollBytes -= sizeOf(oldest);
+      oldest.release();
     }
   }
 

@@ -63,6 +63,7 @@ export function frameOf(image, index = 0) {
     note: (values) => Object.assign(notes, values),
     gray: () => ({ ...image, data: image.data.slice() }),
     copy: () => frameOf(image, index),
+    release() {},
   };
 }
 
