@@ -16,19 +16,21 @@ export class Histogram {
   readonly #sums = new Float64Array(BUCKETS);
   #count = 0;
   #worst = 0;
+  #lowest = BUCKETS;
 
   add(value: number): void {
     const bucket = bucketOf(Math.min(Math.max(value, 0), LARGEST));
     this.#counts[bucket]!++;
     this.#sums[bucket]! += value;
     this.#count++;
+    if (bucket < this.#lowest) this.#lowest = bucket;
     if (value > this.#worst) this.#worst = value;
   }
 
   /** The mean of the bucket that holds this quantile; 0 when there are no values. */
   quantile(fraction: number): number {
     let remaining = Math.ceil(this.#count * fraction);
-    for (let bucket = 0; bucket < BUCKETS; bucket++) {
+    for (let bucket = this.#lowest; bucket < BUCKETS; bucket++) {
       const count = this.#counts[bucket]!;
       remaining -= count;
       if (count > 0 && remaining <= 0) return Math.round(this.#sums[bucket]! / count);

@@ -101,7 +101,8 @@ export function progress(terminal: Terminal, settings: ProgressSettings): Plugin
       if (news) terminal.say(news);
     },
     stop(summary): void {
-      clearInterval(timer);
+      // The first use of any timer function costs 8 ms, in which Deno loads them.
+      if (timer !== undefined) clearInterval(timer);
       terminal.status("");
       const hasFailed = ["error", "stalled", "disconnected"].includes(summary.ended!);
       if (settings.quiet || (hasFailed && summary.frames === 0)) return;

@@ -43,10 +43,18 @@ async function replaceAtomically(path: string, bytes: Uint8Array): Promise<void>
   const scratch = scratchNameBeside(target);
   try {
     const mode = kind === "file" ? Deno.statSync(target).mode! & 0o777 : undefined;
-    await Deno.writeFile(scratch, bytes, { createNew: true, mode });
+    await writeNew(scratch, bytes, mode);
     await Deno.rename(scratch, target);
   } catch (error) {
     await Deno.remove(scratch).catch(() => {});
     throw error;
   }
+}
+
+/** `Deno.writeFile` would first spend 5 ms on loading Deno's streams. */
+async function writeNew(path: string, bytes: Uint8Array, mode?: number): Promise<void> {
+  using file = await Deno.open(path, { write: true, createNew: true, mode });
+  // The umask has had its say in `open`.
+  if (mode !== undefined) await Deno.chmod(path, mode);
+  for (let at = 0; at < bytes.length;) at += await file.write(bytes.subarray(at));
 }
