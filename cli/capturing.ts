@@ -5,6 +5,7 @@ import type { Summary } from "../base/summary.ts";
 import { invalidValue } from "../base/values.ts";
 import { supervised } from "../capture/supervision.ts";
 import type { CaptureOptions } from "../jobs/capture.ts";
+import { isBuiltin } from "../plugins/builtins.ts";
 import type { Session } from "./command.ts";
 import type { CAPTURE, GENERAL, Values } from "./flags.ts";
 import { progress, type ProgressSettings } from "./progress.ts";
@@ -34,7 +35,9 @@ export async function runCapture<Given extends CaptureFlags>(
       "Cannot use --json while stdout carries data: write that to a file",
     );
   }
-  if (plugins.length > 0) session.expectUserCode(json || hasData);
+  if (!plugins.every((spec) => isBuiltin(spec.split(",")[0]!))) {
+    session.expectUserCode(json || hasData);
+  }
   const set = Object.fromEntries(flags.set?.map(parseSetting) ?? []);
   const options = { ...flags, io: flags.io as CaptureOptions["io"], set, plugins, signal };
   // A live line would be torn up by other lines on the same terminal.
