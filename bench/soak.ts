@@ -1,0 +1,54 @@
+// A million frames with a log and a plugin, from a camera that is unplugged a hundred times.
+// Fails if descriptors, mappings or memory grow.
+//
+//   deno task soak
+
+import { median } from "./measure.ts";
+import { notesIn } from "./notes.ts";
+import type { Resources } from "./probes/resources.ts";
+import { demand, run } from "./programs.ts";
+import { printTable, verdict } from "./table.ts";
+import { plugIn } from "./webcam.ts";
+import { openWorkshop } from "./workshop.ts";
+
+const FRAMES = 1_000_000;
+const RECONNECTS = 100;
+const FRAMES_A_CONNECTION = Math.ceil(FRAMES / (RECONNECTS + 1));
+const ENODEV = 19;
+
+/** How much each may grow. The runtime's own mappings come and go with its heap. */
+const ALLOWANCES: readonly [keyof Resources, string, number][] = [
+  ["descriptors", "Descriptors", 0],
+  ["buffers", "Mapped buffers", 0],
+  ["mappings", "All mappings", 0.1],
+  ["megabytes", "Resident MB", 0.1],
+];
+
+await demand("ffmpeg");
+await using workshop = await openWorkshop();
+const webcam = await plugIn(workshop.folder, { format: "YUYV", size: "640x480", fps: 0 });
+const log = `${workshop.folder}/soak.jsonl`;
+const probe = `${import.meta.dirname}/probes/resources.ts,at=${FRAMES_A_CONNECTION >> 1}`;
+const flags = ["--frames", `${FRAMES}`, "--reconnect", "--plugin", probe, "--log", log, "--json"];
+const { stdout } = await run([...workshop.v4cap, "watch", "-d", webcam.path, ...flags], {
+  ...webcam.env,
+  FAKECAM_FAULTS: `${FRAMES_A_CONNECTION}-${FRAMES_A_CONNECTION}:errno=${ENODEV}`,
+});
+
+const samples = await notesIn<Resources>(log, "resources");
+const logged = (await notesIn(log, "first")).length;
+const { frames } = JSON.parse(stdout);
+console.log(`${frames} frames, ${logged} in the log, ${samples.length - 1} reconnects`);
+if (frames !== FRAMES || logged !== FRAMES || samples.length !== RECONNECTS + 1) Deno.exitCode = 1;
+
+const tenth = RECONNECTS / 10;
+const rows = ALLOWANCES.map(([key, title, allowance]) => {
+  const values = samples.map((sample) => sample[key]);
+  // Medians, because memory rises and falls between garbage collections.
+  const [early, late] = [median(values.slice(tenth, 2 * tenth)), median(values.slice(-tenth))];
+  const isLevel = late <= early * (1 + allowance);
+  if (!isLevel) Deno.exitCode = 1;
+  const figures = [early, late, Math.max(...values)].map((value) => value.toFixed(0));
+  return [title, ...figures, `${100 * allowance}%, ${verdict(isLevel)}`];
+});
+printTable("Soak", ["Resource", "Second tenth", "Last tenth", "Highest", "Growth allowed"], rows);

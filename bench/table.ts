@@ -1,0 +1,14 @@
+/** Prints a table in Markdown. */
+export function printTable(title: string, head: readonly string[], rows: string[][]): void {
+  const widths = head.map((cell, at) =>
+    Math.max(cell.length, ...rows.map((row) => row[at]!.length))
+  );
+  const line = (cells: readonly string[]): string =>
+    `| ${cells.map((cell, at) => cell.padEnd(widths[at]!)).join(" | ")} |`;
+  const rule = widths.map((width) => "-".repeat(width));
+  console.log(`\n## ${title}\n\n${[head, rule, ...rows].map(line).join("\n")}`);
+}
+
+export function verdict(isMet: boolean): string {
+  return isMet ? "met" : "missed";
+}

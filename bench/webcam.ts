@@ -1,0 +1,44 @@
+// tools/fakecam, showing a picture with a lens's softness and a sensor's noise.
+
+import { type Environment, ROOT, run } from "./programs.ts";
+
+export interface Mode {
+  readonly format: "YUYV" | "MJPG";
+  readonly size: string;
+  /** 0 gives a frame whenever one is asked for. */
+  readonly fps: number;
+}
+
+export interface Webcam extends Mode {
+  readonly path: string;
+  /** The file whose bytes every frame has. */
+  readonly payload: string;
+  /** What a process needs to see the camera. With it, fakecam's own script is never timed. */
+  readonly env: Environment;
+}
+
+export const FULL_HD = "1920x1080";
+
+const ENCODING = {
+  YUYV: ["-pix_fmt", "yuyv422", "-f", "rawvideo"],
+  MJPG: ["-pix_fmt", "yuvj422p", "-q:v", "3", "-f", "mjpeg"],
+};
+
+export async function plugIn(folder: string, mode: Mode): Promise<Webcam> {
+  const { format, size, fps } = mode;
+  const payload = `${folder}/${size}.${format}`;
+  const scene = `testsrc2=size=${size},gblur=sigma=1.5,noise=alls=6:allf=t`;
+  const drawing = ["-f", "lavfi", "-i", scene, "-frames:v", "1"];
+  await run(["ffmpeg", "-y", ...drawing, ...ENCODING[format], payload]);
+  const { stdout } = await run([`${ROOT}/tools/fakecam`, "printenv", "CAM", "LD_PRELOAD"]);
+  const [path, library] = stdout.split("\n") as [string, string];
+  const env = {
+    CAM: path,
+    LD_PRELOAD: library,
+    FAKECAM_FRAMES: payload,
+    FAKECAM_FORMAT: format,
+    FAKECAM_SIZE: size,
+    FAKECAM_FPS: String(fps),
+  };
+  return { ...mode, path, payload, env };
+}

@@ -1,0 +1,19 @@
+import { ROOT, run } from "./programs.ts";
+
+/** A scratch folder with a fresh bundle in it. */
+export interface Workshop extends AsyncDisposable {
+  readonly folder: string;
+  /** The command that runs the bundle. */
+  readonly v4cap: readonly string[];
+}
+
+export async function openWorkshop(): Promise<Workshop> {
+  const folder = await Deno.makeTempDir({ prefix: "v4cap-bench-" });
+  await run([Deno.execPath(), "run", "-A", "--no-lock", `${ROOT}/tools/build.ts`, folder]);
+  Deno.env.set("DENO_NO_UPDATE_CHECK", "1");
+  return {
+    folder,
+    v4cap: [Deno.execPath(), "run", "-A", "--no-config", "--no-lock", `${folder}/v4cap.js`],
+    [Symbol.asyncDispose]: () => Deno.remove(folder, { recursive: true }),
+  };
+}
