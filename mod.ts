@@ -44,7 +44,7 @@ export { type FileOptions, record, type RecordOptions } from "./jobs/record.ts";
 export { type Report, report } from "./jobs/report/report.ts";
 export { snap, type SnapOptions } from "./jobs/snap.ts";
 export { watch } from "./jobs/watch.ts";
-export type { Colour, Field, Image, Picture, Plane } from "./media/picture.ts";
+export type { Colour, Field, Image, Orientation, Picture, Plane } from "./media/picture.ts";
 export type { PluginSource } from "./plugins/loader.ts";
 export type { Input } from "./v4l2/inputs.ts";
 export type { RateRange, Size, SizeRange } from "./v4l2/modes.ts";

@@ -14,7 +14,7 @@ export interface Stages {
 }
 
 /** What a chain needs of its run. */
-export type ChainHost = Omit<PluginContext, "warn">;
+export type ChainHost = Omit<PluginContext, "warn" | "orientation">;
 
 export interface Stage {
   readonly plugin: Plugin;
@@ -112,6 +112,7 @@ export class Chain {
   #contextFor(stage: Stage): PluginContext {
     const { emit, end, summary } = this.#host;
     return {
+      orientation: { ...this.#output?.orientation },
       emit,
       end,
       summary,

@@ -1,7 +1,7 @@
 // What plugins and scripts see. Every name here is public and stays.
 
 import type { Summary } from "../base/summary.ts";
-import type { Colour, Field, Image, Picture } from "../media/picture.ts";
+import type { Colour, Field, Image, Orientation, Picture } from "../media/picture.ts";
 
 /** How frames get from the driver into memory. */
 export type IoMethod = "read" | "mmap" | "userptr" | "dmabuf";
@@ -122,6 +122,8 @@ export interface CaptureEvent {
 
 /** A plugin's way to reach the run that it is part of. */
 export interface PluginContext {
+  /** How the output will turn the pictures, for a plugin that draws on them. */
+  readonly orientation: Orientation;
   /** Sends an event to every plugin and to the log. */
   emit(event: string, details?: Readonly<Record<string, unknown>>): void;
   /** Emits a `warning` event, which the command line prints. A repeated message is left out. */
@@ -174,4 +176,6 @@ export interface Plugin {
 export interface Output extends Plugin {
   /** Bytes handed over so far. */
   readonly bytes: number;
+  /** How it turns pictures, if it does. */
+  readonly orientation?: Orientation;
 }

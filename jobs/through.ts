@@ -42,6 +42,7 @@ function chooseProduct(
 class Through implements Output {
   readonly name = "output";
   readonly accepts: (format: string) => boolean;
+  readonly orientation: Output["orientation"];
   #stream!: Stream;
   #context!: PluginContext;
   #conversion: Conversion | undefined;
@@ -52,6 +53,7 @@ class Through implements Output {
     readonly file: FileOutput,
   ) {
     this.accepts = outlet.accepts;
+    this.orientation = file.orientation;
   }
 
   get bytes(): number {

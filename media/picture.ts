@@ -78,6 +78,14 @@ export interface Image {
   readonly data: Uint8Array;
 }
 
+/** How pictures are turned as they are written. */
+export interface Orientation {
+  /** A clockwise turn, in degrees. */
+  readonly rotate?: 90 | 180 | 270;
+  /** A mirror, after the turn: `"h"` swaps left and right, `"v"` top and bottom. */
+  readonly flip?: "h" | "v";
+}
+
 /** The colour of RGB and grey images, and of JPEG. */
 export const FULL_RANGE_SRGB: Colour = {
   encoding: "601",

@@ -1,6 +1,7 @@
 import { parseChoice, parseInteger } from "../base/values.ts";
 import type { Frame, Plugin } from "../capture/contract.ts";
-import type { Image } from "../media/picture.ts";
+import type { Image, Orientation } from "../media/picture.ts";
+import { sidesOf } from "../media/pixels/orient.ts";
 import { GLYPH, hasDot } from "./stamp_font.ts";
 
 export const brief = "Draws the time or a text onto the picture";
@@ -25,11 +26,14 @@ export default ({
 }): Plugin => {
   const corner = parseChoice("stamp position", position, CORNERS);
   const fixedDot = scale === "auto" ? undefined : parseInteger("stamp scale", scale, 1, 64);
+  let orientation: Orientation = {};
   return {
+    start: (_, context) => orientation = context.orientation,
     frame(frame) {
       const image = frame.format === "GREY" ? frame.gray() : frame.rgb();
       const dot = fixedDot ?? Math.max(1, Math.round(Math.min(image.width, image.height) / 240));
-      draw(image, wrap(fillIn(text, frame), image.width / dot), corner, dot);
+      const canvas = upright(image, orientation);
+      draw(canvas, wrap(fillIn(text, frame), canvas.width / dot), corner, dot);
       return image;
     },
   };
@@ -57,29 +61,50 @@ function wrap(text: string, dots: number): string[] {
   return plain.match(new RegExp(`\\S.{0,${most - 1}}(?!\\S)|\\S{${most}}`, "g")) ?? [];
 }
 
+/** An image as it will stand in the file. */
+interface Canvas {
+  readonly width: number;
+  readonly height: number;
+  paint(x: number, y: number, level: number): void;
+}
+
+function upright(image: Image, orientation: Orientation): Canvas {
+  const depth = image.format === "GREY" ? 1 : 3;
+  const { across, down } = sidesOf(image, orientation);
+  const offset = ({ axis, size, isReversed }: typeof across, at: number): number =>
+    (isReversed ? size - 1 - at : at) * (axis === "x" ? depth : depth * image.width);
+  return {
+    width: across.size,
+    height: down.size,
+    paint(x, y, level): void {
+      const start = offset(across, x) + offset(down, y);
+      for (let i = 0; i < depth; i++) image.data[start + i] = level;
+    },
+  };
+}
+
 /** White on a black box, which can be read on any background. */
-function draw(image: Image, lines: readonly string[], corner: string, dot: number): void {
+function draw(canvas: Canvas, lines: readonly string[], corner: string, dot: number): void {
   if (lines.length === 0) return;
   const columns = Math.max(...lines.map((line) => line.length));
-  const width = Math.min(image.width, (columns * GLYPH.width + BORDER) * dot);
-  const height = Math.min(image.height, (lines.length * GLYPH.height + BORDER) * dot);
-  const left = corner.endsWith("left") ? 0 : image.width - width;
-  const top = corner.startsWith("top") ? 0 : image.height - height;
-  const depth = image.format === "GREY" ? 1 : 3;
-  const row = new Uint8Array(width * depth);
+  const width = Math.min(canvas.width, (columns * GLYPH.width + BORDER) * dot);
+  const height = Math.min(canvas.height, (lines.length * GLYPH.height + BORDER) * dot);
+  const left = corner.endsWith("left") ? 0 : canvas.width - width;
+  const top = corner.startsWith("top") ? 0 : canvas.height - height;
+  const row = new Uint8Array(width);
   for (let y = 0; y < height; y++) {
-    if (y % dot === 0) drawRow(row, lines, y / dot - (BORDER - 1), dot * depth);
-    image.data.set(row, ((top + y) * image.width + left) * depth);
+    if (y % dot === 0) drawRow(row, lines, y / dot - (BORDER - 1), dot);
+    for (let x = 0; x < width; x++) canvas.paint(left + x, top + y, row[x]!);
   }
 }
 
 /** Fills `row` with the dots at height `y` of the text. */
-function drawRow(row: Uint8Array, lines: readonly string[], y: number, dotBytes: number): void {
+function drawRow(row: Uint8Array, lines: readonly string[], y: number, dot: number): void {
   const line = lines[Math.floor(y / GLYPH.height)] ?? "";
   row.fill(0);
   for (let x = 0; x < line.length * GLYPH.width; x++) {
     if (!hasDot(line[Math.floor(x / GLYPH.width)]!, x % GLYPH.width, y % GLYPH.height)) continue;
-    const start = (x + BORDER - 1) * dotBytes;
-    row.fill(255, start, start + dotBytes);
+    const start = (x + BORDER - 1) * dot;
+    row.fill(255, start, start + dot);
   }
 }

@@ -1,17 +1,11 @@
 // Rotation and mirroring, in the picture's own format.
 
-import type { Field, Picture } from "../picture.ts";
+import type { Field, Orientation, Picture } from "../picture.ts";
 import { readChannel, writeChannel } from "./channels.ts";
 import { toRgb } from "./convert.ts";
 import { FORMATS, pictureOf, type PixelFormat } from "./formats.ts";
 import { blankPicture, convertibleFormat, woven } from "./planes.ts";
 import { remapSamples, tapsFor } from "./samples.ts";
-
-/** A clockwise turn, then a mirror: `"h"` swaps left and right, `"v"` top and bottom. */
-export interface Orientation {
-  readonly rotate?: 90 | 180 | 270;
-  readonly flip?: "h" | "v";
-}
 
 /** One side of the result: the source's axis that it runs along, and in which direction. */
 interface Side {
@@ -22,6 +16,20 @@ interface Side {
 
 const sourcePixel = ({ size, isReversed }: Side, at: number) => isReversed ? size - 1 - at : at;
 
+/** Where the rows and the columns of a turned picture lie in its source. */
+export function sidesOf(
+  source: Pick<Picture, "width" | "height">,
+  { rotate, flip }: Orientation,
+): { across: Side; down: Side } {
+  const side = (axis: Side["axis"], isReversed: boolean): Side => {
+    return { axis, size: axis === "x" ? source.width : source.height, isReversed };
+  };
+  const isSideways = rotate === 90 || rotate === 270;
+  const across = side(isSideways ? "y" : "x", (rotate === 90 || rotate === 180) !== (flip === "h"));
+  const down = side(isSideways ? "x" : "y", (rotate === 180 || rotate === 270) !== (flip === "v"));
+  return { across, down };
+}
+
 /** The picture turned and mirrored; itself when there is nothing to do. JPEG comes back as RGB3. */
 export function orient(picture: Picture, { rotate, flip }: Orientation): Picture {
   if (!rotate && !flip) return picture;
@@ -29,12 +37,7 @@ export function orient(picture: Picture, { rotate, flip }: Orientation): Picture
   const source = isJpeg ? pictureOf(toRgb(picture)) : woven(picture);
   const format = convertibleFormat(source.format);
 
-  const side = (axis: Side["axis"], isReversed: boolean): Side => {
-    return { axis, size: axis === "x" ? source.width : source.height, isReversed };
-  };
-  const isSideways = rotate === 90 || rotate === 270;
-  const across = side(isSideways ? "y" : "x", (rotate === 90 || rotate === 180) !== (flip === "h"));
-  const down = side(isSideways ? "x" : "y", (rotate === 180 || rotate === 270) !== (flip === "v"));
+  const { across, down } = sidesOf(source, { rotate, flip });
   const target = blankPicture({
     format: orientedFourcc(format, across, down),
     width: across.size,

@@ -30,6 +30,7 @@ export async function createOutput(
 
   return {
     name: "output",
+    orientation: plan.orientation,
     get bytes() {
       return writer?.bytes ?? 0;
     },

@@ -8,7 +8,7 @@ import {
   parseDuration,
   parseInteger,
 } from "../../base/values.ts";
-import type { Orientation } from "../../media/pixels/orient.ts";
+import type { Orientation } from "../../media/picture.ts";
 import { checkWritable, kindOf } from "./destination.ts";
 import { extensionOf, type FileType, parseFileType, STILL_TYPES } from "./file_types.ts";
 import { expandName, hasCounter, isPattern, withSuffix } from "./names.ts";

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { pictureOf } from "../../media/pixels/formats.ts";
+import { orient } from "../../media/pixels/orient.ts";
 import exec from "../../plugins/exec.ts";
 import motion from "../../plugins/motion.ts";
 import stamp from "../../plugins/stamp.ts";
@@ -102,6 +104,22 @@ Deno.test("stamp draws white on black in its corner, and nowhere else", () => {
     "  ...............",
     "                 ",
   ]);
+});
+
+Deno.test("stamp's text is upright in a picture that is turned afterwards", () => {
+  for (
+    const orientation of [{ rotate: 90 }, { rotate: 180 }, { rotate: 270, flip: "h" }, {
+      flip: "v",
+    }]
+  ) {
+    const plugin = stamp({ text: "R2" });
+    plugin.start({}, { orientation });
+    const turned = orient(
+      pictureOf(plugin.frame(frameOf(paint(40, 24, () => 128), 0))),
+      orientation,
+    );
+    assert.deepEqual(turned.planes[0].data, stamped({ text: "R2" }, turned.width, turned.height));
+  }
 });
 
 Deno.test("stamp fills in its placeholders", () => {

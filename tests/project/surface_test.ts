@@ -32,7 +32,7 @@ Deno.test("the library's exports", async () => {
     `Camera CameraOptions CameraSource CaptureEvent CaptureOptions Colour Control ControlSetting
      ControlValue DeviceInfo Duration Ending ErrorCode Field Figures FileOptions FormatInfo
      ForwardOptions Frame FrameRecord FrameResult HeldFrame Image Input IoMethod Mode OpenOptions
-     OutputIo Picture Plane PlayOptions Plugin PluginContext PluginSource RateRange RecordOptions
+     Orientation OutputIo Picture Plane PlayOptions Plugin PluginContext PluginSource RateRange RecordOptions
      Report Size SizeRange SnapOptions Spread Stream StreamOptions Summary`,
   );
 });
@@ -94,7 +94,7 @@ Deno.test("what a plugin and a script are handed", async () => {
         Object.keys(stream),
         "device driver card io format width height fps buffers field colour",
       );
-      assertNames(Object.keys(context), "emit warn fail end summary");
+      assertNames(Object.keys(context), "emit warn fail end summary orientation");
       context.emit("hello");
     },
     frame(frame) {
