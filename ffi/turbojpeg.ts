@@ -7,7 +7,6 @@ const turbojpeg = optionalLibrary(["libturbojpeg.so.0", "libturbojpeg.so"], {
   tjInitDecompress: { parameters: [], result: "pointer" },
   tjDestroy: { parameters: ["pointer"], result: "i32" },
   tjBufSize: { parameters: ["i32", "i32", "i32"], result: "usize" },
-  tjGetErrorCode: { parameters: ["pointer"], result: "i32" },
   tjGetErrorStr2: { parameters: ["pointer"], result: "pointer" },
   // deno-fmt-ignore
   tjCompress2: {
@@ -36,7 +35,12 @@ const TJPF_RGB = 0;
 const TJPF_GRAY = 6;
 const TJFLAG_NOREALLOC = 1024;
 const TJFLAG_ACCURATEDCT = 4096;
-const TJERR_WARNING = 0;
+/**
+ * How libjpeg's warnings begin. `tjGetErrorCode` cannot tell: once there has been a warning, it
+ * calls a fatal error that follows a warning too.
+ */
+const WARNING =
+  /^(Corrupt JPEG data|Premature end|Warning|Invalid SOS parameters|Unknown Adobe|Inconsistent prog)/;
 
 /** Tight, full-range pixels to compress. */
 export interface JpegSource {
@@ -103,7 +107,7 @@ export function decompress(
   height: number,
   components: 1 | 3,
 ): void {
-  const { tjInitDecompress, tjDecompress2, tjGetErrorCode, tjDestroy } = turbojpeg()!;
+  const { tjInitDecompress, tjDecompress2, tjDestroy } = turbojpeg()!;
   // A handle remembers tables, which would let one picture's fill the gaps in another's.
   const handle = checked(tjInitDecompress());
   try {
@@ -111,7 +115,7 @@ export function decompress(
     const format = components === 1 ? TJPF_GRAY : TJPF_RGB;
     const status = tjDecompress2(...input, pixels as BufferSource, width, 0, height, format, 0);
     // Many webcams earn a warning with every frame, such as for stray bytes before a marker.
-    if (status !== 0 && tjGetErrorCode(handle) !== TJERR_WARNING) throw lastError(handle);
+    if (status !== 0 && !WARNING.test(lastError(handle).message)) throw lastError(handle);
   } finally {
     tjDestroy(handle);
   }

@@ -179,3 +179,14 @@ Deno.test("a JPEG that cannot be decoded throws, however often, and the next one
   }
   assert.deepEqual(toRgb(asPicture(jpeg)), expected);
 });
+
+Deno.test("a JPEG that cannot be decoded is an error, also where a warning comes first", async () => {
+  const jpeg = await magickJpeg();
+  const [[frame]] = segments(jpeg, 0xc0);
+  const withJunk = () =>
+    Uint8Array.of(...jpeg.subarray(0, frame), 1, 2, 3, ...jpeg.subarray(frame));
+  assert.deepEqual(toRgb(asPicture(withJunk())).data, toRgb(asPicture(jpeg)).data);
+  // The first component now names a quantization table that is not there.
+  jpeg[frame + 12] = 3;
+  assert.throws(() => toRgb(asPicture(withJunk())), /Cannot decode the JPEG/);
+});
