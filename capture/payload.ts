@@ -1,4 +1,5 @@
 import { annexB, scanH264 } from "../media/h264.ts";
+import { missingJpegEnd } from "../media/jpeg_scan.ts";
 import { findJpeg } from "../media/jpeg_segments.ts";
 import { findFormat, leastPlaneSizes, tightStrides } from "../media/pixels/formats.ts";
 import { BUF_FLAG } from "../v4l2/abi.ts";
@@ -7,10 +8,15 @@ import type { FrameRecord } from "./contract.ts";
 import type { Buffer } from "./queue/buffer.ts";
 
 /** The strides of a format. Some drivers leave them 0, or smaller than a row. */
-export function stridesOf({ format, width, planes }: Format): number[] {
+export function stridesOf({ format, width, height, planes }: Format): number[] {
   const known = findFormat(format);
   const tight = known && width > 0 ? tightStrides(known, width) : [];
-  return planes.map(({ stride }, index) => Math.max(stride, tight[index] ?? 0));
+  const stated = planes.map(({ stride }, index) => Math.max(stride, tight[index] ?? 0));
+  if (!known || tight.length !== planes.length) return stated;
+  const fits = (strides: number[]): boolean =>
+    leastPlaneSizes(known, width, height, strides).every((size, i) => size <= planes[i]!.size);
+  // Others count the chroma of a planar format into its rows, which then overrun the buffer.
+  return !fits(stated) && fits(tight) ? tight : stated;
 }
 
 /** The fewest bytes in each plane of a whole picture; `undefined` where frames vary in size. */
@@ -21,6 +27,19 @@ export function leastBytes(format: Format): number[] | undefined {
   if (known) return leastPlaneSizes(known, width, height, stridesOf(format));
   const bytes = planes[0]!.stride * height;
   return bytes > 0 && bytes <= planes[0]!.size ? [bytes] : undefined;
+}
+
+/** Gives a JPEG its end marker if it lacks nothing else, and tells whether it is then whole. */
+function closeJpeg(buffer: Buffer): boolean {
+  const plane = buffer.planes[0]!;
+  return buffer.access(([memory]) => {
+    const bytes = memory!.subarray(plane.dataOffset);
+    const end = missingJpegEnd(bytes.subarray(0, plane.bytesUsed - plane.dataOffset));
+    if (end === undefined || end + 2 > bytes.length) return false;
+    bytes.set([0xff, 0xd9], end);
+    plane.bytesUsed = Math.max(plane.bytesUsed, plane.dataOffset + end + 2);
+    return findJpeg(bytes.subarray(0, end + 2)) !== undefined;
+  });
 }
 
 /** Judges what a driver put in its buffers, before anybody else touches it. */
@@ -59,7 +78,7 @@ export class PayloadInspector {
       const payload = bytes!.subarray(dataOffset, bytesUsed);
       return this.#kind === "jpeg" ? findJpeg(payload) !== undefined : this.#readH264(payload);
     });
-    return isSound ? "ok" : "corrupt";
+    return isSound || this.#kind === "jpeg" && closeJpeg(buffer) ? "ok" : "corrupt";
   }
 
   #fitPicture({ planes }: Buffer, least: readonly number[]): boolean {

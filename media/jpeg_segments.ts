@@ -125,8 +125,7 @@ function readFrameHeader(body: Uint8Array): FrameHeader | undefined {
  * The picture in a camera's buffer as a JPEG that opens everywhere: views of `bytes` without what
  * lies around it, and the standard Huffman tables if it has none.
  */
-export function cleanJpeg(bytes: Uint8Array): Uint8Array[] | undefined {
-  const span = findJpeg(bytes);
+export function cleanJpeg(bytes: Uint8Array, span = findJpeg(bytes)): Uint8Array[] | undefined {
   if (!span) return undefined;
   const { start, firstScan, end } = span;
   if (span.hasHuffmanTables) return [bytes.subarray(start, end)];

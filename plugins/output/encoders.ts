@@ -2,7 +2,7 @@
 
 import type { Packet, Track } from "../../media/containers/track.ts";
 import { type Provenance, withExif } from "../../media/exif.ts";
-import { cleanJpeg } from "../../media/jpeg_segments.ts";
+import { cleanJpeg, findJpeg } from "../../media/jpeg_segments.ts";
 import type { Picture } from "../../media/picture.ts";
 import { findFormat, pictureOf } from "../../media/pixels/formats.ts";
 import type { Method } from "./methods.ts";
@@ -51,9 +51,14 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
   "planes": () => planesPacket,
 
   "copy-jpeg": (plan) => (picture, circumstances) => {
-    const parts = cleanJpeg(picture.planes[0]!.data);
-    if (!parts) throw new Error("a plugin passed on a JPEG that is cut off or malformed");
-    return jpegPacket(plan, picture, parts, circumstances);
+    const { data } = picture.planes[0]!;
+    const span = findJpeg(data);
+    if (!span) throw new Error("a plugin passed on a JPEG that is cut off or malformed");
+    // Some cameras send another size than they agreed to, and players trust the container's.
+    const { width, height } = span;
+    const isAsStated = width === picture.width && height === picture.height;
+    const actual = isAsStated ? picture : { ...picture, width, height };
+    return jpegPacket(plan, actual, cleanJpeg(data, span)!, circumstances);
   },
 
   "copy-h264": () => (picture, { keyframe, headers }) => {
