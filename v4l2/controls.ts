@@ -10,7 +10,7 @@ import {
   v4l2_queryctrl,
   v4l2_querymenu,
 } from "./abi.ts";
-import type { Handle } from "./handle.ts";
+import { GONE, type Handle } from "./handle.ts";
 import { Struct } from "./struct.ts";
 
 export interface ControlDescription {
@@ -33,10 +33,16 @@ export interface ControlDescription {
 
 type Answer = Struct<typeof v4l2_query_ext_ctrl> | Struct<typeof v4l2_queryctrl>;
 
+/** A control that exists. One that is broken has no answer. */
+interface Reply {
+  readonly id: number;
+  readonly answer?: Answer;
+}
+
 const MOST_CONTROLS = 4096;
 const MOST_MENU_ITEMS = 1024n;
-/** How many broken controls in a row a listing steps over. */
-const MOST_FAILURES = 256;
+/** The standard controls of a class lie in one run of ids, and the classes at even distances. */
+const CLASS = { count: 16, distance: 0x10000, run: 256 };
 
 function describe(answer: Answer): ControlDescription {
   const label = answer.text("name");
@@ -63,25 +69,34 @@ export function controlName(label: string): string {
   return label.toLowerCase().split(/[^a-z0-9]+/).filter(Boolean).join("_");
 }
 
+/** The ids at which the control after `id` is likely to be, in rising order. */
+function* idsAfter(id: number): Generator<number> {
+  const starts = Array.from({ length: CLASS.count }, (_, n) => CID.BASE + n * CLASS.distance);
+  for (const start of [id + 1, ...starts.filter((start) => start > id)]) {
+    for (let offset = 0; offset < CLASS.run; offset++) yield start + offset;
+  }
+}
+
 /** Follows the driver's own order, and steps over controls that it fails to describe. */
 function walk(handle: Handle, extended: boolean): Answer[] {
   const answers: Answer[] = [];
   const request = extended ? "VIDIOC_QUERY_EXT_CTRL" : "VIDIOC_QUERYCTRL";
   const next = CTRL_FLAG.NEXT_CTRL + (extended ? CTRL_FLAG.NEXT_COMPOUND : 0);
-  for (let id = 0, failures = 0; answers.length < MOST_CONTROLS && failures < MOST_FAILURES;) {
+  const ask = (id: number): Reply | undefined => {
     const answer = extended ? new Struct(v4l2_query_ext_ctrl) : new Struct(v4l2_queryctrl);
-    const errno = -handle.attempt(request, answer.set({ id: id + next }).bytes);
-    if (errno === ERRNO.EINVAL || errno === ERRNO.ENOTTY) break;
-    if (errno === ERRNO.ENODEV) throw new SystemError(request, errno);
-    if (errno > 0) {
-      id = Math.max(id + 1, CID.BASE - 1);
-      failures++;
-    } else if (answer.get("id") <= id) break;
-    else {
-      answers.push(answer);
-      id = answer.get("id");
-      failures = 0;
-    }
+    const errno = -handle.attempt(request, answer.set({ id }).bytes);
+    if (errno === ERRNO.EINVAL || errno === ERRNO.ENOTTY) return undefined;
+    if (GONE.includes(errno)) throw new SystemError(request, errno);
+    return errno > 0 ? { id } : { id: answer.get("id"), answer };
+  };
+  for (let id = 0, steps = 0; steps < MOST_CONTROLS; steps++) {
+    let reply = ask(id + next);
+    // A failure does not say which control is broken, and may take seconds. Asking for ids that
+    // the camera lacks is quick, so the broken one is found that way.
+    if (reply && !reply.answer) reply = idsAfter(id).map(ask).find(Boolean);
+    if (!reply || reply.id <= id) break;
+    if (reply.answer) answers.push(reply.answer);
+    id = reply.id;
   }
   return answers;
 }

@@ -12,7 +12,7 @@ export interface DeviceEvent {
 /** Whether the driver sends such events. They make `poll` give `POLLPRI`. */
 export function subscribe(handle: Handle, type: number, id = 0, flags = 0): boolean {
   const request = Struct.of(v4l2_event_subscription, { type, id, flags });
-  return handle.optional("VIDIOC_SUBSCRIBE_EVENT", request) !== undefined;
+  return handle.inquire("VIDIOC_SUBSCRIBE_EVENT", request) !== undefined;
 }
 
 export function unsubscribeAll(handle: Handle): void {

@@ -2,7 +2,7 @@ import { type ErrorCode, V4capError } from "../base/errors.ts";
 import { listed } from "../base/values.ts";
 import { ERRNO } from "../ffi/abi.ts";
 import { SystemError } from "../ffi/system.ts";
-import { errnoName, failedWith } from "./handle.ts";
+import { errnoName, failedWith, GONE } from "./handle.ts";
 import { groupOf, holdersOf, isOrdinaryFile } from "./nodes.ts";
 
 type Explanation = readonly [ErrorCode, string];
@@ -11,7 +11,7 @@ const SEE_LIST = "`v4cap list` shows the cameras; -d virtual needs none";
 
 /** Whether a call failed because the device has been unplugged. */
 export function isGone(error: unknown): boolean {
-  return failedWith(error, ERRNO.ENODEV, ERRNO.ENXIO, ERRNO.ESHUTDOWN);
+  return failedWith(error, ...GONE);
 }
 
 function busy(path: string): Explanation {
@@ -61,7 +61,7 @@ function ofStarting(errno: number): Explanation | undefined {
       return [
         "device-failed",
         "the formats along its media-controller pipeline disagree. " +
-        "Compare and set them with `media-ctl -p`",
+        "Compare and set them with `media-ctl -p`. If it is a USB camera, replug it",
       ];
     case ERRNO.ENOLINK:
       return [
@@ -81,6 +81,10 @@ function inGeneral(error: SystemError, path: string): Explanation {
   if (error.errno === ERRNO.EBUSY) return busy(path);
   if (error.errno === ERRNO.ENOMEM) {
     return ["device-failed", `out of memory (${failure}). Try fewer --buffers or a smaller --size`];
+  }
+  if (failedWith(error, ERRNO.EPROTO, ERRNO.ETIMEDOUT)) {
+    const advice = "Replug it, and check its cable and the power of its port or hub";
+    return ["device-failed", `it does not answer properly (${failure}). ${advice}`];
   }
   return ["device-failed", `${failure}. Try again, or another --io or mode; dmesg may say more`];
 }

@@ -15,7 +15,7 @@ import {
 import { isMultiPlanar, isVideo } from "./capabilities.ts";
 import { colourCodes, colourOf } from "./colour.ts";
 import { fourccCode, fourccText } from "./fourcc.ts";
-import type { Handle } from "./handle.ts";
+import { type Handle, withSecondTry } from "./handle.ts";
 import { kebab, Struct } from "./struct.ts";
 
 export interface PlaneFormat {
@@ -147,12 +147,12 @@ export function getFormat(handle: Handle, type: number): Format {
 
 /** Drivers substitute rather than refuse, so the answer counts. `EBUSY`: buffers exist. */
 export function setFormat(handle: Handle, request: FormatRequest): Format {
-  return decodeFormat(handle.call("VIDIOC_S_FMT", encodeFormat(request)));
+  return decodeFormat(withSecondTry(() => handle.call("VIDIOC_S_FMT", encodeFormat(request))));
 }
 
 /** What `setFormat` would give; `undefined` where the driver does not tell. */
 export function tryFormat(handle: Handle, request: FormatRequest): Format | undefined {
-  const answer = handle.optional("VIDIOC_TRY_FMT", encodeFormat(request));
+  const answer = handle.inquire("VIDIOC_TRY_FMT", encodeFormat(request));
   return answer && decodeFormat(answer);
 }
 

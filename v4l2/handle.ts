@@ -11,6 +11,9 @@ export type Trace = (line: string) => void;
 /** What drivers answer for an optional ioctl that they, or the current input, lack. */
 const ABSENT: readonly number[] = [ERRNO.ENOTTY, ERRNO.EINVAL, ERRNO.ENODATA];
 
+/** What an unplugged device answers. */
+export const GONE: readonly number[] = [ERRNO.ENODEV, ERRNO.ENXIO, ERRNO.ESHUTDOWN];
+
 /** No list of a sound driver is longer; a broken one may never end its own. */
 const LONGEST_LIST = 4096;
 
@@ -21,6 +24,17 @@ export function errnoName(errno: number): string {
 /** Whether `error` is a failed call with one of these errnos. */
 export function failedWith(error: unknown, ...errnos: number[]): error is SystemError {
   return error instanceof SystemError && errnos.includes(error.errno);
+}
+
+/** Makes a second attempt where a USB camera fumbled the first, as some do just after waking. */
+export function withSecondTry<T>(attempt: () => T, between?: () => void): T {
+  try {
+    return attempt();
+  } catch (error) {
+    if (!failedWith(error, ERRNO.EIO, ERRNO.EPROTO)) throw error;
+    between?.();
+    return attempt();
+  }
 }
 
 /** An open descriptor, and the system that it belongs to. */
@@ -67,11 +81,21 @@ export class Handle {
     throw new SystemError(request, -result);
   }
 
+  /**
+   * For a question that capture can do without: `undefined` on any failure but unplugging.
+   * uvcvideo passes some on to the camera, whose firmware may fail them with any errno.
+   */
+  inquire<L extends Layout>(request: Request, argument: Struct<L>): Struct<L> | undefined {
+    const result = this.attempt(request, argument.bytes);
+    if (GONE.includes(-result)) throw new SystemError(request, -result);
+    return result < 0 ? undefined : argument;
+  }
+
   /** The answers of an enumerating ioctl, from index 0 until it refuses. */
   list<L extends Layout>(request: Request, argumentFor: (index: number) => Struct<L>): Struct<L>[] {
     const items: Struct<L>[] = [];
     while (items.length < LONGEST_LIST) {
-      const item = this.optional(request, argumentFor(items.length));
+      const item = this.inquire(request, argumentFor(items.length));
       if (!item) break;
       items.push(item);
     }

@@ -44,7 +44,7 @@ export function listInputs(handle: Handle): Input[] {
 }
 
 export function getInput(handle: Handle): number | undefined {
-  return handle.optional("VIDIOC_G_INPUT", new Struct(INT))?.get("value");
+  return handle.inquire("VIDIOC_G_INPUT", new Struct(INT))?.get("value");
 }
 
 /** May change the format, standard and controls. `EBUSY`: buffers exist. */
@@ -62,7 +62,7 @@ export function listStandards(handle: Handle): Standard[] {
 }
 
 export function getStandard(handle: Handle): bigint | undefined {
-  return handle.optional("VIDIOC_G_STD", new Struct(STD_ID))?.getBig("id");
+  return handle.inquire("VIDIOC_G_STD", new Struct(STD_ID))?.getBig("id");
 }
 
 export function setStandard(handle: Handle, id: bigint): void {
@@ -75,7 +75,7 @@ export function senseStandard(handle: Handle): bigint | undefined {
 }
 
 export function getTimings(handle: Handle): Timings | undefined {
-  return handle.optional("VIDIOC_G_DV_TIMINGS", new Struct(v4l2_dv_timings));
+  return handle.inquire("VIDIOC_G_DV_TIMINGS", new Struct(v4l2_dv_timings));
 }
 
 /** Tells whether the receiver can take them. `EBUSY`: buffers exist. */

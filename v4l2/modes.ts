@@ -11,7 +11,7 @@ import {
   v4l2_streamparm,
 } from "./abi.ts";
 import { fourccCode, fourccText } from "./fourcc.ts";
-import type { Handle } from "./handle.ts";
+import { type Handle, withSecondTry } from "./handle.ts";
 import { Struct } from "./struct.ts";
 
 /** A picture's size in pixels. */
@@ -94,12 +94,13 @@ export function listRates(handle: Handle, format: string, size: Size): number[] 
   );
   const rate = (item: typeof items[number], which: "discrete" | "stepwise.max"): number =>
     fpsOf(item.get(`${which}.denominator`), item.get(`${which}.numerator`)) ?? 0;
-  const [first] = items;
-  if (first && first.get("type") !== FRMIVAL_TYPE.DISCRETE) {
-    // The shortest interval shares its place in the union with the discrete one.
-    return { min: rate(first, "stepwise.max"), max: rate(first, "discrete") };
-  }
-  return items.map((item) => rate(item, "discrete")).filter((fps) => fps > 0);
+  // The shortest interval of a range shares its place in the union with the discrete one.
+  const rates = items.map((item) => rate(item, "discrete")).filter((fps) => fps > 0);
+  // uvcvideo lists a range for each time that the camera describes the size.
+  const lowest = items.filter((item) => item.get("type") !== FRMIVAL_TYPE.DISCRETE)
+    .map((item) => rate(item, "stepwise.max"));
+  if (lowest.length === 0 || rates.length === 0) return rates;
+  return { min: Math.min(...lowest, ...rates), max: Math.max(...rates) };
 }
 
 // The capture and output halves of v4l2_streamparm have the same layout.
@@ -110,18 +111,22 @@ function rateIn(parameters: Struct<typeof v4l2_streamparm> | undefined): number 
 }
 
 export function getRate(handle: Handle, type: number): number | null {
-  return rateIn(handle.optional("VIDIOC_G_PARM", Struct.of(v4l2_streamparm, { type })));
+  return rateIn(handle.inquire("VIDIOC_G_PARM", Struct.of(v4l2_streamparm, { type })));
 }
+
+const commonDivisor = (a: number, b: number): number => b === 0 ? a : commonDivisor(b, a % b);
 
 /** Asks for a rate, and gives the one in effect. `EBUSY`: the device is streaming. */
 export function setRate(handle: Handle, type: number, rate: Rate): number | null {
+  // uvcvideo drops the low bits of large terms, and would then set a slightly different rate.
+  const divisor = commonDivisor(rate.frames, rate.seconds);
   const parameters = Struct.of(v4l2_streamparm, {
     type,
     "parm.capture.capability": PARM_CAP.TIMEPERFRAME,
-    "parm.capture.timeperframe.numerator": rate.seconds,
-    "parm.capture.timeperframe.denominator": rate.frames,
+    "parm.capture.timeperframe.numerator": rate.seconds / divisor,
+    "parm.capture.timeperframe.denominator": rate.frames / divisor,
   });
-  const answer = handle.optional("VIDIOC_S_PARM", parameters);
+  const answer = withSecondTry(() => handle.optional("VIDIOC_S_PARM", parameters));
   // Some drivers echo a request that they ignore.
   return getRate(handle, type) ?? rateIn(answer);
 }

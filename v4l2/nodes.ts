@@ -34,12 +34,14 @@ export function nodePaths(): string[] {
 }
 
 /** The serial number of the USB device that a node belongs to. */
-export function serialOf(path: string): string | undefined {
-  const name = realPathOf(path).split("/").at(-1);
+export function serialOf(path: string, sysfs = "/sys"): string | undefined {
+  // By number, not by name: a container may have the host's video2 as its video0.
+  const number = orNothing(() => Deno.statSync(path).rdev) ?? 0;
+  const [major, minor] = [number >>> 8 & 0xfff, number & 0xff | number >>> 12 & 0xfff00];
   // `device` is the USB interface; the serial is its parent's. A hub's lies further up.
-  const usb = `/sys/class/video4linux/${name}/device/..`;
-  if (textOf(`${usb}/../bDeviceClass`) === undefined) return undefined;
-  return textOf(`${usb}/serial`)?.replaceAll(/\p{Cc}/gu, "") || undefined;
+  const usb = orNothing(() => Deno.realPathSync(`${sysfs}/dev/char/${major}:${minor}/device`));
+  if (!usb || textOf(`${usb}/../../bDeviceClass`) === undefined) return undefined;
+  return textOf(`${usb}/../serial`)?.replaceAll(/\p{Cc}/gu, "") || undefined;
 }
 
 /** The processes that have a node open, as `ffmpeg (pid 812)`. Other users' are hidden. */

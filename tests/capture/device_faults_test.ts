@@ -98,12 +98,13 @@ Deno.test("a control that cannot be read is marked, and the rest are listed", as
 });
 
 Deno.test("a control that cannot be described does not hide those after it", async () => {
-  const asks = (argument) =>
-    new Struct(abi.v4l2_queryctrl, argument).get("id") - abi.CTRL_FLAG.NEXT_CTRL;
+  const asksForContrast = (argument) =>
+    [abi.CID.CONTRAST, abi.CID.BRIGHTNESS + abi.CTRL_FLAG.NEXT_CTRL]
+      .includes(new Struct(abi.v4l2_queryctrl, argument).get("id"));
   await using camera = openOn(
     new FaultySystem({
       before: (call, argument) =>
-        call === "QUERYCTRL" && asks(argument) === abi.CID.BRIGHTNESS ? "EIO" : undefined,
+        call === "QUERYCTRL" && asksForContrast(argument) ? "EIO" : undefined,
     }),
   );
   const names = (await camera.controls()).map(({ name }) => name);

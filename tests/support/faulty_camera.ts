@@ -1,8 +1,10 @@
 // The virtual camera with a test's own faults between it and the code under test.
 
+import assert from "node:assert/strict";
 import { OpenCamera } from "../../capture/camera.ts";
 import { ERRNO } from "../../ffi/abi.ts";
 import { SystemError } from "../../ffi/system.ts";
+import { watch } from "../../mod.ts";
 import { IOCTL, v4l2_buffer, v4l2_plane } from "../../v4l2/abi.ts";
 import { nameOf, Struct } from "../../v4l2/struct.ts";
 import { VirtualSystem } from "../../virtual/system.ts";
@@ -188,3 +190,28 @@ export async function failureOf(action) {
   }
   throw new Error(`Expected to fail: ${action}`);
 }
+
+/** Watches a faulty camera. Gives what the log would hold, with the error if the run failed. */
+export async function watched(faults, options = {}) {
+  const system = new FaultySystem(faults);
+  const seen = recorder();
+  const error = await Promise.try(async () => {
+    await using camera = openOn(system, { ...FAST, ...options });
+    await watch(camera, {
+      frames: options.frames ?? 8,
+      plugins: [...options.plugins ?? [], seen.plugin],
+    });
+  }).catch((error) => error);
+  assert.deepEqual(system.leaks, NO_LEAKS);
+  return { ...seen, error, system };
+}
+
+/** Faults: these calls always fail. */
+export const failing = (errno, ...calls) => ({
+  before: (call) => calls.includes(call) ? errno : undefined,
+});
+
+/** Faults: `edit` changes what an ioctl answers. */
+export const editing = (name, layout, edit) => ({
+  after: (call, argument) => call === name && edit(new Struct(layout, argument)),
+});
