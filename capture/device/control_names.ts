@@ -34,6 +34,11 @@ export function isAutomatic({ name }: ControlDescription): boolean {
   return /(^|_)auto/.test(name);
 }
 
+/** Whether the control runs a motor for as long as it is not 0, or moves it by a step. */
+export function isMotion({ name }: ControlDescription): boolean {
+  return /^(pan|tilt|zoom|focus|iris)_(speed|continuous|relative)$/.test(name);
+}
+
 /** The automatic control that can overrule this one: it has the same word for its subject. */
 export function overrulerOf(
   controls: readonly ControlDescription[],

@@ -7,7 +7,7 @@ import { type ControlDescription, isMenu, listControls, listMenu } from "../../v
 import { isGone } from "../../v4l2/explain.ts";
 import { errnoName, type Handle } from "../../v4l2/handle.ts";
 import type { ControlSetting } from "../options.ts";
-import { findControl, isAutomatic, overrulerOf } from "./control_names.ts";
+import { findControl, isAutomatic, isMotion, overrulerOf } from "./control_names.ts";
 import { parseControlValue } from "./control_parsing.ts";
 
 type Setting = readonly [ControlDescription, RawValue];
@@ -15,8 +15,8 @@ type Setting = readonly [ControlDescription, RawValue];
 const ACTION = CTRL_FLAG.WRITE_ONLY | CTRL_FLAG.EXECUTE_ON_WRITE | CTRL_FLAG.READ_ONLY;
 
 /** Whether a control keeps a value, rather than doing something when it is written. */
-function isState({ type, flags }: ControlDescription): boolean {
-  return type !== CTRL_TYPE.BUTTON && !(flags & ACTION);
+function isState(control: ControlDescription): boolean {
+  return control.type !== CTRL_TYPE.BUTTON && !(control.flags & ACTION) && !isMotion(control);
 }
 
 /** A manual control is ignored while its automatic one is on, so those go first. */
@@ -40,8 +40,11 @@ function write(
     writeControl(handle, control, value);
   } catch (error) {
     if (!(error instanceof SystemError) || isGone(error)) throw error;
-    const cause = error.errno === ERRNO.EBUSY
+    const whyBusy = control.flags & CTRL_FLAG.GRABBED
       ? "it is locked while the device streams. Set it before the capture"
+      : "the camera is busy. Try again, or set it before the capture";
+    const cause = error.errno === ERRNO.EBUSY
+      ? whyBusy
       : `the driver refused (${errnoName(error.errno)}). ${overruled(controls, control)}`;
     throw new V4capError("unsupported", `Cannot set ${control.name} on ${handle.path}: ${cause}`);
   }
@@ -119,7 +122,11 @@ export class ControlSettings {
       const isIdle = control.flags & (CTRL_FLAG.INACTIVE | CTRL_FLAG.VOLATILE);
       if (!isState(control) || isIdle || hasPayload(control)) continue;
       const value = readIfPossible(handle, control);
-      if (value !== undefined && value !== control.default) this.#found.set(control.id, value);
+      if (typeof value !== "bigint" || value === control.default) continue;
+      // Some cameras misreport their position, and would be sent to the end of their travel.
+      const isOff = control.type === CTRL_TYPE.INTEGER &&
+        (value < control.min || value > control.max);
+      if (!isOff) this.#found.set(control.id, value);
     }
   }
 
@@ -135,12 +142,13 @@ export class ControlSettings {
       .map((control): Setting => [control, values.get(control.id)!]);
     return automaticFirst(settings).flatMap((setting) => {
       try {
-        const isSet = String(readIfPossible(handle, setting[0])) === String(setting[1]);
-        if (!isSet) write(handle, controls, setting);
+        // Reading first would prove nothing: uvcvideo answers from a cache, not from the camera.
+        write(handle, controls, setting);
         return [];
       } catch (error) {
-        if (error instanceof V4capError) return [messageOf(error)];
-        throw error;
+        if (!(error instanceof V4capError)) throw error;
+        const isSet = String(readIfPossible(handle, setting[0])) === String(setting[1]);
+        return isSet ? [] : [messageOf(error)];
       }
     });
   }
