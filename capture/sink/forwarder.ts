@@ -57,6 +57,8 @@ export class Forwarder implements Output, Disposable {
 
   event({ event, stream }: CaptureEvent): void {
     if (event === "mode-changed") this.#stream = stream as Stream;
+    // A lent buffer keeps the lost camera's node open, and so its number taken.
+    if (event === "reconnecting" && this.#isLending) this[Symbol.dispose]();
   }
 
   frame(frame: Frame): Promise<void> {

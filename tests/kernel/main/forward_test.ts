@@ -1,11 +1,10 @@
 import assert from "node:assert/strict";
-import { ERRNO } from "../../../ffi/abi.ts";
 import { kernel } from "../../../ffi/kernel.ts";
 import { forward } from "../../../mod.ts";
 import { BUF_CAP, IOCTL, v4l2_create_buffers } from "../../../v4l2/abi.ts";
 import { Exchange } from "../../../v4l2/exchange.ts";
 import { Struct } from "../../../v4l2/struct.ts";
-import { cli, MULTI, resources, SINGLE, v4l2ctl } from "../../support/kernel.ts";
+import { atFrame, cli, MULTI, resources, SINGLE, v4l2ctl } from "../../support/kernel.ts";
 import {
   formatFlag,
   grab,
@@ -127,18 +126,17 @@ Deno.test("forward copies to an output that cannot import", async () => {
   });
 });
 
-Deno.test("a frame whose camera is gone before the export does not fail the output", async () => {
-  await using _output = await hdmiOutput(SINGLE_OUT);
+Deno.test("forward lends again once a lost camera is back", async () => {
+  await using _output = await hdmiOutput(MULTI_OUT);
   await using _camera = await stillCamera(SINGLE);
-  const { ioctl } = kernel;
-  kernel.ioctl = (fd, request, argument) => {
-    if (request !== IOCTL.VIDIOC_EXPBUF) return ioctl(fd, request, argument);
-    kernel.ioctl = ioctl;
-    return -ERRNO.ENODEV;
-  };
-  const { code, stderr } = await cli(`forward -d ${SINGLE} --to ${SINGLE_OUT} --frames 3 -q`);
-  assert.equal(kernel.ioctl, ioctl);
-  assert.deepEqual([code, stderr], [0, ""]);
+  const events = [];
+  // vivid comes back once nothing has its node open or mapped. Frame 3 is not yet exported.
+  const unplug = atFrame(3, () => v4l2ctl(SINGLE, "-c", "disconnect=1"));
+  const plugins = [unplug, { event: ({ event }) => events.push(event) }];
+  const options = { to: MULTI_OUT, size: "320x180", fps: 30, reconnect: true, plugins };
+  const signal = AbortSignal.timeout(30_000);
+  assert.equal((await forward(SINGLE, { ...options, frames: 20, signal })).ended, "frames");
+  assert.deepEqual(events, ["disconnected", "reconnecting", "reconnected"]);
 });
 
 Deno.test("forward says once why it copies", async () => {
