@@ -4,7 +4,7 @@ import { type Poller, SystemError } from "../ffi/system.ts";
 import { BUF_FLAG, EVENT } from "../v4l2/abi.ts";
 import { subscribe, takeEvents, unsubscribeAll } from "../v4l2/events.ts";
 import { isGone } from "../v4l2/explain.ts";
-import { failedWith, type Handle } from "../v4l2/handle.ts";
+import { failedWith, type Handle, withSecondTry } from "../v4l2/handle.ts";
 import { getInput } from "../v4l2/inputs.ts";
 import type { Lender, Loan } from "./loan.ts";
 import { Pool } from "./pool.ts";
@@ -20,6 +20,8 @@ export interface FeedSettings {
   readonly intervalUs: number;
   readonly timeoutUs: number;
   readonly maxBuffers: number;
+  /** Whether the driver goes round its buffers in a fixed order, whichever are queued. */
+  readonly isCircular: boolean;
   /** Called when a buffer or an interruption may be waiting. */
   onChange(): void;
   onResize(buffers: number): void;
@@ -69,8 +71,11 @@ export class Feed implements Lender {
   start(): void {
     subscribe(this.#handle, EVENT.SOURCE_CHANGE, getInput(this.#handle));
     subscribe(this.#handle, EVENT.EOS);
-    for (const buffer of this.queue.buffers) this.#enqueue(buffer, monotonicUs());
-    this.queue.start();
+    // Whether buffers stay queued after a failed start depends on the kernel. Stopping settles it.
+    withSecondTry(() => {
+      for (const buffer of this.queue.buffers) this.#enqueue(buffer, monotonicUs());
+      this.queue.start();
+    }, () => this.queue.stop());
     this.#poller = this.#handle.system.poller(this.#handle.fd);
     this.#state = "streaming";
     this.#expectingUs = monotonicUs();
@@ -83,9 +88,9 @@ export class Feed implements Lender {
   /** The next filled buffer, if there is one. Taking it ends the consumer's turn with the last. */
   take(nowUs: number): Buffer | undefined {
     if (this.#takenUs) this.pool.turnEnded(nowUs - this.#takenUs);
-    if (nowUs - this.#drainedUs > FRESH_US || (this.backlog.length === 0 && !this.isDry)) {
-      this.#drain(true);
-    }
+    if (nowUs - this.#drainedUs > FRESH_US) this.#drain(true);
+    // Just one, so that a device as quick as we are is not left without a buffer every time.
+    else if (this.backlog.length === 0 && this.#mayHaveMore()) this.#dequeue();
     const buffer = this.backlog.shift();
     this.#takenUs = buffer ? nowUs : 0;
     return buffer;
@@ -103,7 +108,7 @@ export class Feed implements Lender {
 
   canSpare(): boolean {
     const { length } = this.queue.buffers;
-    return length >= 4 && this.held.size < Math.floor(length / 2);
+    return !this.#settings.isCircular && length >= 4 && this.held.size < Math.floor(length / 2);
   }
 
   takeBack(buffer: Buffer): void {
@@ -169,12 +174,16 @@ export class Feed implements Lender {
   #drain(betweenTurns: boolean): void {
     this.isDry = false;
     this.#lastFault = undefined;
-    while (!this.interruption && !this.isDry && this.queue.queued > 0) this.#dequeue();
+    while (this.#mayHaveMore()) this.#dequeue();
     const nowUs = this.#drainedUs = monotonicUs();
     if (this.interruption || !this.#takenUs) return;
     const added = this.pool.reinforcements(nowUs - this.#takenUs, betweenTurns, nowUs);
     for (const buffer of added) this.#requeue(buffer, nowUs);
     if (added.length > 0) this.#settings.onResize(this.queue.buffers.length);
+  }
+
+  #mayHaveMore(): boolean {
+    return !this.interruption && !this.isDry && this.queue.queued > 0;
   }
 
   #dequeue(): void {

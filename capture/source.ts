@@ -170,8 +170,10 @@ export class FrameSource {
     }
   }
 
-  #warnOfStamps({ timing, timestampUs, index }: FrameRecord): void {
+  #warnOfStamps({ timing, timestampUs, index, bytes }: FrameRecord): void {
     if (timing === "driver" || timestampUs === null || this.#hasWarnedOfStamps) return;
+    // A buffer that was never filled has no stamp to be wrong.
+    if (bytes === 0) return;
     this.#hasWarnedOfStamps = true;
     const message = `The driver's timestamp for frame ${index} cannot be right. ` +
       "Frames like it are timed by their arrival instead";

@@ -64,6 +64,8 @@ export class Streamer {
       intervalUs,
       timeoutUs,
       maxBuffers: buffers.maxBuffers,
+      // v4l2loopback writes over a buffer that is held; libcamerify names the wrong one after it.
+      isCircular: /loopback|libcamera/i.test(capabilities.driver),
       onChange: this.#host.wake,
       onResize: (count) => this.#host.emit("buffers", { count }),
     });
@@ -85,7 +87,11 @@ export class Streamer {
   }
 
   start(): void {
-    this.current.feed.start();
+    try {
+      this.current.feed.start();
+    } catch (error) {
+      throw this.#device.refusalToStart(error) ?? error;
+    }
     this.checkControls();
   }
 

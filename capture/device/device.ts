@@ -1,10 +1,13 @@
 import { V4capError } from "../../base/errors.ts";
 import { ERRNO } from "../../ffi/abi.ts";
 import { kernel } from "../../ffi/kernel.ts";
+import { findFormat } from "../../media/pixels/formats.ts";
+import { CAP } from "../../v4l2/abi.ts";
 import { type Capabilities, captureTypes, isVideo } from "../../v4l2/capabilities.ts";
 import { type Format, getFormat } from "../../v4l2/format.ts";
 import { failedWith, type Handle } from "../../v4l2/handle.ts";
 import { getInput } from "../../v4l2/inputs.ts";
+import { listFormats, type Rate, setRate } from "../../v4l2/modes.ts";
 import { realPathOf } from "../../v4l2/nodes.ts";
 import {
   type BufferSettings,
@@ -32,6 +35,8 @@ import {
 
 const NO_PRODUCER =
   "If it is a loopback device, nothing is writing to it: start that program first";
+const NEEDS_PIPELINE = "It is the end of a pipeline that has to be set up first: " +
+  "run v4cap under libcamerify, or use media-ctl";
 
 /** A node that captures, and all that was asked of it, so that it can be set up again. */
 export class Device {
@@ -41,6 +46,8 @@ export class Device {
   #node: Node;
   #type: number;
   #mode: ModeRequest = {};
+  /** The rate that it had, asked for or not. */
+  #foundRate: Rate | undefined;
   #input: number | undefined;
   #standard: string | undefined;
   #identity: Identity | undefined;
@@ -120,7 +127,7 @@ export class Device {
 
   format(): Format {
     try {
-      return getFormat(this.handle, this.#type);
+      return this.#withoutFalseRows(getFormat(this.handle, this.#type));
     } catch (error) {
       if (!failedWith(error, ERRNO.EINVAL)) throw error;
       const advice = `${NO_PRODUCER}. Else try another --input`;
@@ -137,10 +144,24 @@ export class Device {
 
   /** What may lie behind a silence. */
   silenceAdvice(): string {
-    if (/loopback/i.test(this.capabilities.driver)) return NO_PRODUCER;
+    if (this.#isLoopback) return NO_PRODUCER;
+    if (this.capabilities.role === "metadata") return "It has data only while its camera streams";
     const input = this.handle.fd >= 0 ? currentInput(this.handle) : undefined;
     if (input?.signal === false) return `There is no signal on ${input.name}: check the source`;
+    if (this.capabilities.bits & CAP.IO_MC) return NEEDS_PIPELINE;
     return "Check the cable, or try a smaller mode, a longer --timeout or --reconnect";
+  }
+
+  /** Words for a failed start, where the errno means something else on this kind of device. */
+  refusalToStart(error: unknown): V4capError | undefined {
+    const message = `Cannot capture from ${this.path}: it refuses to start.`;
+    if (this.#isLoopback && failedWith(error, ERRNO.EIO)) {
+      return new V4capError("no-signal", `${message} ${NO_PRODUCER}`, { cause: error });
+    }
+    if (this.capabilities.bits & CAP.IO_MC && failedWith(error, ERRNO.EINVAL)) {
+      return new V4capError("device-failed", `${message} ${NEEDS_PIPELINE}`, { cause: error });
+    }
+    return undefined;
   }
 
   /** Notes who the device is and how it is set, for `reconnect`. */
@@ -154,9 +175,9 @@ export class Device {
     const { format, width, height } = this.format();
     const fps = this.fps();
     // A source sets its own size and rate, which may be others when it is back.
-    this.#mode = currentInput(this.handle)?.needs
-      ? { ...this.#mode, format }
-      : { format, size: { width, height }, rate: fps ? parseRate(fps) : undefined };
+    const hasSource = Boolean(currentInput(this.handle)?.needs);
+    this.#mode = { ...this.#mode, format, ...!hasSource && { size: { width, height } } };
+    this.#foundRate = fps && !hasSource ? parseRate(fps) : undefined;
   }
 
   /** A fresh handle on the same node. Only that ends a capture by `read`. */
@@ -183,21 +204,33 @@ export class Device {
     this.controls.restore(this.handle);
     if (lockOnToSignal(this.handle, this.#standard !== undefined)) this.followSource();
     this.#choose(this.#mode);
+    // Not a condition: some cameras state a rate that they neither list nor accept.
+    if (this.#foundRate && !this.#mode.rate) setRate(this.handle, this.#type, this.#foundRate);
   }
 
   close(): void {
     this.handle.close();
   }
 
+  get #isLoopback(): boolean {
+    return /loopback/i.test(this.capabilities.driver);
+  }
+
+  /** uvcvideo gives HEVC and the like a `bytesperline`, by which every frame would look short. */
+  #withoutFalseRows(format: Format): Format {
+    const isCompressed = !findFormat(format.format) &&
+      listFormats(this.handle, format.type)
+        .some((listed) => listed.compressed && listed.format === format.format);
+    if (!isCompressed) return format;
+    return { ...format, planes: format.planes.map(({ size }) => ({ stride: 0, size })) };
+  }
+
   #choose(mode: ModeRequest, accepts?: (format: string) => boolean): void {
     if (isVideo(this.#type)) {
       this.format();
       chooseMode(this.handle, this.#type, mode, accepts);
-    } else {this.#type = chooseDataMode(
-        this.handle,
-        captureTypes(this.capabilities),
-        this.#type,
-        mode,
-      );}
+    } else {
+      this.#type = chooseDataMode(this.handle, captureTypes(this.capabilities), this.#type, mode);
+    }
   }
 }

@@ -18,9 +18,15 @@ function exists(path: string): boolean {
   }
 }
 
+/** A laptop's camera for face recognition, or a loopback device, may well have the first number. */
+function isOrdinary({ standsAlone, name, driver }: PhysicalDevice): boolean {
+  return standsAlone && !/(^|\s)IR\b/.test(name) && !/loopback/i.test(driver);
+}
+
 function firstCamera({ devices, failures }: Survey): string {
   const cameras = devices.filter(isCamera);
-  const camera = cameras.find(({ standsAlone }) => standsAlone) ?? cameras[0];
+  const camera = cameras.find(isOrdinary) ?? cameras.find(({ standsAlone }) => standsAlone) ??
+    cameras[0];
   if (camera) return mainNode(camera.nodes).path;
   if (failures[0]) throw failures[0].error;
   const others = devices.length > 0 ? " (`v4cap list` shows nodes of other kinds)" : "";

@@ -17,7 +17,19 @@ export interface QueueSupport extends QueueCapabilities {
   readonly methods: readonly IoMethod[];
 }
 
-export function queueSupport(handle: Handle, { bits }: Capabilities, type: number): QueueSupport {
+/** What each handle's queue was opened with. Asking again could free its buffers. */
+const supportInUse = new WeakMap<Handle, QueueSupport>();
+
+/** What a device supports, also while it captures. */
+export function queueSupport(
+  handle: Handle,
+  capabilities: Capabilities,
+  type: number,
+): QueueSupport {
+  return supportInUse.get(handle) ?? probeSupport(handle, capabilities, type);
+}
+
+function probeSupport(handle: Handle, { bits }: Capabilities, type: number): QueueSupport {
   const queue = bits & CAP.STREAMING
     ? probeQueue(handle, type)
     : { bits: 0, canCreate: false, maxBuffers: null };
@@ -42,7 +54,8 @@ export function openQueue(
   settings: QueueSettings,
 ): Queue {
   checkFormat(handle.path, format);
-  const support = queueSupport(handle, capabilities, format.type);
+  const support = probeSupport(handle, capabilities, format.type);
+  supportInUse.set(handle, support);
   const io = settings.io === "auto" ? support.methods[0] : settings.io;
   const refuse = (cause: string): never => {
     const { ioOption: option = "--io" } = settings;

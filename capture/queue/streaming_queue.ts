@@ -131,12 +131,22 @@ export class StreamingQueue implements Queue {
     const indexes = settings.bufferSize && this.capabilities.canCreate
       ? createBuffers(handle, this.#allocation, wanted, this.#allocated)
       : Array.from(
-        { length: Math.min(requestBuffers(handle, this.#allocation, wanted), LIMITS.buffers) },
+        { length: Math.min(this.#request(wanted), LIMITS.buffers) },
         (_, index) => index,
       );
     if (indexes.length > 0) return indexes.slice(0, settings.dmabufs?.length);
     const cause = "its driver granted no buffers. Try a smaller --size or another --io";
     throw new V4capError("device-failed", `Cannot use ${handle.path}: ${cause}`);
+  }
+
+  /** libcamerify and some drivers refuse all the buffers where they should grant fewer. */
+  #request(count: number): number {
+    try {
+      return requestBuffers(this.handle, this.#allocation, count);
+    } catch (error) {
+      if (count <= 2 || !failedWith(error, ERRNO.ENOMEM)) throw error;
+      return this.#request(Math.floor(count * 0.75));
+    }
   }
 
   #add(index: number): void {

@@ -58,15 +58,17 @@ export class Timeline {
     this.starved = isStamped
       ? buffer.queuedUs > previousUs + this.intervalUs / 2
       : slowAtUs > Math.min(previousUs, buffer.queuedUs - this.intervalUs) && slowAtUs > 0;
-    const lost = this.#losses.count({
+    let bytes = 0;
+    for (const plane of buffer.planes) bytes += plane.bytesUsed - plane.dataOffset;
+    // After a USB error uvcvideo gives back every buffer unfilled, with a sequence of 0.
+    const isUnfilled = bytes === 0 && status === "error" && sequence === 0 && !isStamped;
+    const lost = isUnfilled ? 0 : this.#losses.count({
       sequence,
       instantUs,
       isStamped,
       starved: this.starved,
       waiting,
     });
-    let bytes = 0;
-    for (const plane of buffer.planes) bytes += plane.bytesUsed - plane.dataOffset;
     return {
       index: this.#index,
       sequence,
