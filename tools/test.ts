@@ -53,9 +53,11 @@ async function runSuite({ name, vm }: Suite): Promise<void> {
     return await runTests([...test, "--parallel", "--ignore=tests/kernel", "tests"]);
   }
   const folder = `tests/kernel/${name}`;
-  // The guest cannot write to Deno's cache.
+  // The guest reads Deno's cache, but cannot fill it.
   await new Deno.Command(deno, { args: ["test", "--no-run", "--no-check", folder] }).output();
-  await runTests(["tools/vivid-vm", ...test, folder], vm);
+  const info = await new Deno.Command(deno, { args: ["info", "--json"] }).output();
+  const { denoDir } = JSON.parse(new TextDecoder().decode(info.stdout));
+  await runTests(["tools/vivid-vm", "env", `DENO_DIR=${denoDir}`, ...test, folder], vm);
 }
 
 /** Why the tests that need other programs cannot run, if they cannot. */
