@@ -1,4 +1,5 @@
 import { annexB, scanH264 } from "../media/h264.ts";
+import { sizeInHeaders } from "../media/h264_size.ts";
 import { missingJpegEnd } from "../media/jpeg_scan.ts";
 import { findJpeg } from "../media/jpeg_segments.ts";
 import { findFormat, leastPlaneSizes, tightStrides } from "../media/pixels/formats.ts";
@@ -47,6 +48,8 @@ export class PayloadInspector {
   readonly strides: readonly number[];
   /** The latest H.264 parameter sets. */
   headers: Uint8Array | undefined;
+  /** The size that they state. An encoder may change it, and tell the driver nothing. */
+  codedSize: Pick<Format, "width" | "height"> | undefined;
   readonly #format: Format;
   readonly #kind: string | undefined;
   readonly #least: readonly number[] | undefined;
@@ -105,6 +108,7 @@ export class PayloadInspector {
     if (pps.length > 0) this.#pps = pps.map((unit) => unit.slice());
     if (sps.length + pps.length > 0 && this.#sps.length > 0 && this.#pps.length > 0) {
       this.headers = annexB([...this.#sps, ...this.#pps]);
+      this.codedSize = sizeInHeaders(this.headers);
     }
     return true;
   }

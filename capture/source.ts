@@ -126,7 +126,8 @@ export class FrameSource {
     const status = inspector.inspect(buffer);
     const circumstances = { status, waiting: feed.backlog.length, slowAtUs: feed.pool.slowAtUs };
     const record = this.timeline.place(buffer, circumstances);
-    const { format, width, height, colour } = stream;
+    const { format, colour } = stream;
+    const { width, height } = inspector.codedSize ?? stream;
     const shape = { format, width, height, colour, headers: inspector.headers };
     return new CapturedFrame(record, shape, new Loan(feed, buffer, inspector.strides));
   }

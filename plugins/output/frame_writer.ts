@@ -1,4 +1,5 @@
 import { messageOf, V4capError } from "../../base/errors.ts";
+import type { Ending } from "../../base/summary.ts";
 import type { Frame, PluginContext, Stream } from "../../capture/contract.ts";
 import { scanH264 } from "../../media/h264.ts";
 import type { Picture } from "../../media/picture.ts";
@@ -12,6 +13,10 @@ import { cannotWrite } from "./write_errors.ts";
 import type { Shot, Writer } from "./writer.ts";
 
 const ONLY_KEYFRAMES = "Stills from H.264 are taken from keyframes alone: use --format to get more";
+const OUT_OF_ORDER = "A plugin passed on frames twice or out of order. " +
+  "Each is written one frame interval after the one before";
+/** Longer than cameras are known to leave between keyframes. A snap has no other end. */
+const LONGEST_KEYFRAME_WAIT_US = 30e6;
 
 /** Takes the frames of one run, picks those that give a picture, and has them encoded and written. */
 export class FrameWriter {
@@ -26,8 +31,10 @@ export class FrameWriter {
   #followsGap = false;
   /** The size of the H.264 pictures since the keyframe that they build on. */
   #decodableSize: string | undefined;
-  #passedOver = 0;
-  #pictures = 0;
+  /** When the first of the H.264 pictures came that were left out since the last one written. */
+  #waitsSinceUs: number | undefined;
+  #lastUs = -Infinity;
+  #intervalUs = 0;
 
   constructor(plan: Plan, writer: Writer, context: PluginContext) {
     this.#plan = plan;
@@ -36,7 +43,8 @@ export class FrameWriter {
   }
 
   /** Gets ready for a mode. Throws `"unsupported"` if its frames cannot be written. */
-  async prepare({ format, field, card }: Stream): Promise<void> {
+  async prepare({ format, field, card, fps }: Stream): Promise<void> {
+    this.#intervalUs = Math.ceil(1e6 / (fps ?? 30));
     this.#camera = card;
     // A stream of one field alone is pictures as they are. Any other may turn to alternate fields.
     this.#pairsFields = field !== "top" && field !== "bottom" && this.#plan.type !== "raw";
@@ -68,18 +76,31 @@ export class FrameWriter {
       this.#context.warn(`A picture is left out. ${messageOf(error)}`);
       return "skip";
     }
+    // Players need times that rise.
+    if (timeUs <= this.#lastUs && !this.#plan.isStills) {
+      timeUs = this.#lastUs + this.#intervalUs;
+      this.#context.warn(OUT_OF_ORDER);
+    }
     const moment = { timeUs, utc, followsGap: this.#followsGap };
     this.#followsGap = false;
-    this.#pictures++;
+    this.#lastUs = timeUs;
+    this.#waitsSinceUs = undefined;
     await this.#queue.add(this.#encode(encoder, frame, picture, role === "key", moment));
     return undefined;
   }
 
-  async finish(): Promise<void> {
+  async finish(ended: Ending | null): Promise<void> {
     await this.#queue.finish();
-    if (this.#pictures === 0 && this.#passedOver > 0) {
-      this.#context.warn("No H.264 keyframe came, so nothing was written: capture for longer");
-    }
+    if (this.#lastUs > -Infinity || this.#waitsSinceUs === undefined) return;
+    const error = this.#noKeyframe("Capture for longer");
+    // Any other end has a reason of its own, which the exit status is for.
+    if (ended === "frames" || ended === "duration") throw error;
+    if (ended !== "error") this.#context.warn(error.message);
+  }
+
+  #noKeyframe(advice: string): Error {
+    const cause = "the camera sent no H.264 keyframe with its headers";
+    return cannotWrite(this.#plan.name, `${cause}. ${advice}, or use another --format`);
   }
 
   async #loadEncoder(format: string): Promise<Encoder> {
@@ -94,7 +115,7 @@ export class FrameWriter {
   }
 
   /** An H.264 frame is of use only after headers and a keyframe. */
-  #roleOf({ data, headers, width, height }: Frame): "key" | "dependent" | "useless" {
+  #roleOf({ data, headers, width, height, timeUs }: Frame): "key" | "dependent" | "useless" {
     const contents = scanH264(data);
     if (!contents?.hasPicture) return "useless";
     const size = `${width}x${height}`;
@@ -106,7 +127,10 @@ export class FrameWriter {
       if (!this.#plan.isStills) return "dependent";
       this.#context.warn(ONLY_KEYFRAMES);
     }
-    this.#passedOver++;
+    this.#waitsSinceUs ??= timeUs;
+    if (this.#plan.isStills && timeUs - this.#waitsSinceUs > LONGEST_KEYFRAME_WAIT_US) {
+      throw this.#noKeyframe("Take the first picture with --skip 0");
+    }
     return "useless";
   }
 

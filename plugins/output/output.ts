@@ -54,7 +54,7 @@ export async function createOutput(
       }
     },
     frame: (frame) => frames!.write(frame),
-    stop: () => frames?.finish(),
+    stop: ({ ended }) => frames?.finish(ended),
   };
 }
 

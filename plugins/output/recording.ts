@@ -120,11 +120,14 @@ export class Recording implements Writer {
   async #close({ path, muxer, sink, frames }: OpenFile): Promise<void> {
     const { tail = [], patches } = muxer.finish?.() ?? {};
     sink.write(tail);
-    this.#earlierBytes += sink.bytes;
+    const given = sink.bytes;
+    this.#earlierBytes += given;
     this.#file = undefined;
     await sink.close(patches);
     // What ffmpeg made is not as long as what it was given.
     const size = this.#plan.isStream ? undefined : await Deno.stat(path).catch(() => undefined);
-    this.#context.emit("file", { path, frames, bytes: size?.size ?? sink.bytes });
+    const bytes = size?.size ?? sink.bytes;
+    this.#earlierBytes += bytes - given;
+    this.#context.emit("file", { path, frames, bytes });
   }
 }

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { annexB, scanH264, splitH264 } from "../../media/h264.ts";
-import { concat, h264Samples } from "../support/media.ts";
+import { sizeInHeaders } from "../../media/h264_size.ts";
+import { concat, h264Samples, sample } from "../support/media.ts";
 
 const SEEDED = { seed: 2, numRuns: 2000 };
 const { headers, pictures } = await h264Samples({ frames: 10 });
@@ -48,6 +49,8 @@ Deno.test("cut or mutated H.264 gives headers of the right types, or is corrupt"
       const bytes = whole.slice();
       for (const [at, byte] of edits) bytes[at] = byte;
       const found = scanH264(bytes.subarray(0, length));
+      const { width = 1, height = 1 } = sizeInHeaders(bytes.subarray(0, length)) ?? {};
+      assert.ok([width, height].every((side) => side > 0 && side <= 32768));
       if (!found) return;
       assert.ok(found.sps.every((unit) => (unit[0] & 31) === 7 && unit.length > 4));
       assert.ok(found.pps.every((unit) => (unit[0] & 31) === 8));
@@ -55,4 +58,19 @@ Deno.test("cut or mutated H.264 gives headers of the right types, or is corrupt"
     }),
     SEEDED,
   );
+});
+
+Deno.test("headers tell the size, whatever the profile, cropping and field order", async () => {
+  const encodings = [
+    "-pix_fmt yuv420p -profile:v baseline",
+    "-pix_fmt yuv420p -flags +ildct",
+    "-pix_fmt yuv422p",
+    "-pix_fmt yuv444p -x264-params cqm=jvt",
+    "-pix_fmt gray",
+  ];
+  for (const encoding of encodings) {
+    const stream = await sample(`-c:v libx264 ${encoding} -f h264`, { size: "100x76" });
+    assert.deepEqual(sizeInHeaders(stream), { width: 100, height: 76 }, encoding);
+  }
+  assert.equal(sizeInHeaders(headers.subarray(0, 10)), undefined);
 });

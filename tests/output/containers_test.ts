@@ -242,3 +242,23 @@ testInFolder("pictures of the same instant get names of their own", async (folde
   await feed(`${folder}/{time}.jpg`, MJPG, frames, { job: "snap", count: 2 });
   assert.deepEqual(filesIn(folder).map((name) => name.slice(19)), [".000Z-1.jpg", ".000Z.jpg"]);
 });
+
+testInFolder("the bytes written are those of ffmpeg's file, not of its input", async (folder) => {
+  const { bytes } = await feed(`${folder}/a.mp4`, YUYV, yuyv);
+  assert.equal(bytes, Deno.statSync(`${folder}/a.mp4`).size);
+});
+
+testInFolder("frames that come twice or backwards get times that rise", async (folder) => {
+  const frames = [1e6, 1e6, 0, 2e6].map((timeUs, n) => ({ data: jpegs[n], timeUs }));
+  const { warnings } = await feed(`${folder}/a.mkv`, { ...MJPG, fps: 10 }, frames);
+  assert.deepEqual((await probe(`${folder}/a.mkv`)).times, [0, 0.1, 0.2, 1]);
+  assert.match(warnings[0], /twice or out of order/);
+});
+
+testInFolder("a still from H.264 does not wait for a keyframe for ever", async (folder) => {
+  const frames = [0, 31e6].map((timeUs) => ({ ...avc[1], timeUs }));
+  await assert.rejects(
+    feed(`${folder}/a.jpg`, { format: "H264" }, frames, { job: "snap", count: 1 }),
+    /the camera sent no H.264 keyframe/,
+  );
+});

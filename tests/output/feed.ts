@@ -54,8 +54,8 @@ export async function feed(name, mode, frames, options = {}) {
       frame.data.fill(0x55);
     }
   } finally {
-    await output.stop();
+    await output.stop({ ended: "frames" });
   }
   assert.equal(holds.size, 0);
-  return result;
+  return { ...result, bytes: output.bytes };
 }

@@ -110,6 +110,22 @@ testInFolder("H.264 headers sent once start every segment, also after --skip", a
   assert.deepEqual((await probe(`${folder}/0.mkv`)).keyframes, [true, false, false, false, false]);
 });
 
+testInFolder("H.264 headers that change the size start a new file", async (folder) => {
+  const small = await h264Samples({ size: "64x40", frames: 3 });
+  const payloads = [h264.headers, ...h264.pictures, small.headers, ...small.pictures];
+  await capture(folder, "record %d.mkv --frames 15", webcam(folder, "H264", payloads));
+  assertAlike(await decode(`${folder}/0.mkv`), concat(...rgb));
+  assert.equal((await decode(`${folder}/1.mkv`)).length, 3 * 64 * 40 * 3);
+});
+
+testInFolder("H.264 that ends before its first keyframe is a failure", async (folder) => {
+  const fakecam = webcam(folder, "H264", [h264.headers, ...h264.pictures]);
+  const args = "record a.mkv --skip 2 --frames 3".split(" ");
+  const { code, stderr } = await v4cap(args, { cwd: folder, fakecam });
+  assert.match(stderr, /Cannot write a.mkv: the camera sent no H.264 keyframe/);
+  assert.deepEqual([code, filesIn(folder)], [5, []]);
+});
+
 testInFolder("a still from H.264 waits for a keyframe, and goes through ffmpeg", async (folder) => {
   const fakecam = webcam(folder, "H264", [h264.headers, ...h264.pictures]);
   await capture(folder, "snap a.png --skip 2", fakecam);
