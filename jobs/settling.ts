@@ -1,4 +1,5 @@
 import type { Frame } from "../capture/contract.ts";
+import type { Image } from "../media/picture.ts";
 import { findFormat } from "../media/pixels/formats.ts";
 
 const LONGEST_WAIT_US = 2e6;
@@ -6,15 +7,18 @@ const LONGEST_WAIT_US = 2e6;
 const WARM_UP_FRAMES = 25;
 /** Exposure is adjusted every few frames, so a pause shorter than this proves nothing. */
 const STEADY_FRAMES = 10;
-const BANDS = 4;
 const BLACK = 12;
+/** Where automatic exposure aims. A picture outside may be right, but has to prove it. */
+const WELL_EXPOSED = { least: 105, most: 150 };
 
-/** The mean brightness of each horizontal band. A torn frame has a dark one. */
-function bandsOf(frame: Frame): number[] {
-  const { data } = frame.gray({ shrink: 8 });
-  const sums = new Array<number>(BANDS).fill(0);
-  for (let i = 0; i < data.length; i++) sums[Math.floor(i * BANDS / data.length)]! += data[i]!;
-  return sums.map((sum) => sum * BANDS / data.length);
+const meanOf = (data: Uint8Array) => data.reduce((sum, value) => sum + value, 0) / data.length;
+
+/** The rows that a torn frame lacks are dark, or all of one value. */
+function mayBeTorn({ data, width }: Image): boolean {
+  const lastRow = data.subarray(-width);
+  const isFlat = (pixels: Uint8Array) => pixels.every((value) => value === pixels[0]);
+  if (isFlat(lastRow)) return !isFlat(data);
+  return meanOf(lastRow) < 30 || meanOf(data.subarray(0, width)) < 30;
 }
 
 /** Tells when a camera that has just started has found its exposure. */
@@ -35,19 +39,19 @@ export class Settling {
     const kind = findFormat(frame.format)?.kind;
     if (kind === undefined || kind === "h264") return isWarm;
     try {
-      return this.#isSettled(bandsOf(frame), isWarm);
+      return this.#isSettled(frame.gray({ shrink: 8 }), isWarm);
     } catch {
       // A JPEG can be whole and still not decode. The next one may.
       return false;
     }
   }
 
-  #isSettled(bands: readonly number[], isWarm: boolean): boolean {
-    const mean = bands.reduce((sum, band) => sum + band) / BANDS;
+  #isSettled(image: Image, isWarm: boolean): boolean {
+    const mean = meanOf(image.data);
     if (this.#means.push(mean) > STEADY_FRAMES) this.#means.shift();
     const swing = Math.max(...this.#means) - Math.min(...this.#means);
     if (this.#means.length < STEADY_FRAMES || swing > Math.max(1.5, mean / 50)) return false;
-    const looksRight = mean >= 90 && mean <= 170 && Math.min(...bands) >= 30;
-    return looksRight || (isWarm && mean > BLACK);
+    if (isWarm) return mean > BLACK;
+    return mean >= WELL_EXPOSED.least && mean <= WELL_EXPOSED.most && !mayBeTorn(image);
   }
 }

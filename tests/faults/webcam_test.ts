@@ -269,7 +269,11 @@ for (
     black: repeated(25, grey(0)),
     dim: repeated(25, grey(50)),
     overexposed: repeated(25, grey(250)),
+    "a little dim": repeated(20, grey(95)),
+    "a little bright": repeated(20, grey(165)),
     torn: repeated(12, grey(230, true)),
+    "torn near the end": repeated(20, grey(140).fill(0, 160 * 108)),
+    "torn and filled with grey": repeated(20, grey(110).fill(128, 160 * 60)),
     "slowly brightening": Array.from({ length: 40 }, (_, n) => grey(40 + 2 * n)),
     "brightening in steps": [95, 105, 112].flatMap((level) => repeated(6, grey(level))),
   })
