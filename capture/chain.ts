@@ -40,6 +40,8 @@ export class Chain {
   readonly #framing: readonly Stage[];
   readonly #logging: readonly Stage[];
   readonly #eventHooks = new Set<Promise<unknown>>();
+  /** For each hook of the user's that is being waited for, what gives up on it. */
+  readonly #awaited = new Set<(error: unknown) => void>();
   /** Events from before every plugin has started. */
   #early: CaptureEvent[] | undefined = [];
   /** The last stage that stopped the run or failed on a frame. None up to it gets another. */
@@ -107,6 +109,11 @@ export class Chain {
       await this.#call(stage, "stop", () => stage.plugin.stop?.(this.#host.summary()));
       stage.isRunning = false;
     }
+  }
+
+  /** Fails the user's hooks that have yet to return, so that the output can be finished. */
+  abandonHooks(cause: string): void {
+    for (const giveUp of this.#awaited) giveUp(cause);
   }
 
   #contextFor(stage: Stage): PluginContext {
@@ -202,10 +209,20 @@ export class Chain {
     try {
       const result = call();
       if (!isThenable(result)) return result;
-      return Promise.resolve(result).catch((error) => this.#fail(stage, hook, error));
+      // The last hooks are where a plugin finishes its work, which may take as long as it needs.
+      const isLast = hook === "flush" || hook === "stop";
+      const promise = stage.isUsers && !isLast ? this.#abandonable(result) : result;
+      return Promise.resolve(promise).catch((error) => this.#fail(stage, hook, error));
     } catch (error) {
       return this.#fail(stage, hook, error);
     }
+  }
+
+  #abandonable(result: PromiseLike<unknown>): Promise<unknown> {
+    const { promise, resolve, reject } = Promise.withResolvers();
+    this.#awaited.add(reject);
+    result.then(resolve, reject);
+    return promise.finally(() => this.#awaited.delete(reject));
   }
 
   /** A hook that fails counts as one that answered "stop". */

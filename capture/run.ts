@@ -17,6 +17,8 @@ export interface RunSettings extends Stages {
 
 /** How many different warnings are remembered, so that each is given once. */
 const MOST_WARNINGS = 1000;
+/** How long a cancelled run waits for a plugin, such as one stuck on the network. */
+const PATIENCE_S = 3;
 
 function endingFor(error: unknown): Ending {
   const code = error instanceof V4capError ? error.code : undefined;
@@ -34,6 +36,7 @@ export class Run {
   #lostByUs = 0;
   #file: string | null = null;
   #files = 0;
+  #patience: ReturnType<typeof setTimeout> | undefined;
 
   constructor(device: Device, settings: RunSettings) {
     const { limits, gate, decodes } = settings;
@@ -51,15 +54,22 @@ export class Run {
   /** Ends the run as an aborted signal does. */
   cancel(): void {
     this.#source.end("signal");
+    this.#patience ??= setTimeout(() => {
+      this.#chain.abandonHooks(`it had not returned ${PATIENCE_S} s after the capture was ended`);
+    }, PATIENCE_S * 1000);
   }
 
   /** Whatever fails, the outputs are finished first. A `V4capError` then carries the summary. */
   async complete(): Promise<Summary> {
     const source = this.#source;
+    const { signal } = this.#settings.limits;
+    const cancel = () => this.cancel();
+    signal?.addEventListener("abort", cancel);
     try {
       await source.open();
       await this.#chain.start(source.stream);
       await source.start();
+      if (!source.ended) this.#settings.output?.warmUp?.(source.stream);
       await this.#loop();
     } catch (error) {
       this.#fail(error);
@@ -68,6 +78,8 @@ export class Run {
       await source.stop();
       await this.#chain.stop();
     } finally {
+      signal?.removeEventListener("abort", cancel);
+      if (this.#patience !== undefined) clearTimeout(this.#patience);
       await source.close();
     }
     const summary = this.#summary();

@@ -3,6 +3,7 @@ import { LIMITS } from "../../base/limits.ts";
 import type { Summary } from "../../base/summary.ts";
 import type { FrameRecord, Plugin, PluginContext } from "../../capture/contract.ts";
 import { kindOf } from "../output/destination.ts";
+import { FileNames, isPattern } from "../output/names.ts";
 import { checkWritable, openSink } from "../output/sink.ts";
 import { Batches } from "./batches.ts";
 import { JSONL } from "./jsonl.ts";
@@ -31,7 +32,8 @@ function neverBegan({ ended, frames, damaged }: Summary): boolean {
  * The timestamp log, as a plugin. The path is checked at once, but the file is replaced only when
  * there is something to tell, so a run that fails to start leaves the last log alone.
  */
-export async function createLog(path: string): Promise<Plugin> {
+export async function createLog(name: string): Promise<Plugin> {
+  const path = isPattern(name) ? new FileNames(name, false).next(new Date().toISOString()) : name;
   const type = typeOf(path);
   await checkWritable(path);
 

@@ -234,3 +234,29 @@ testWithCamera("errors have a stable code", async (camera, folder) => {
   await fails(watch(camera, { plugins: [`${folder}/gone.ts`] }), "plugin-failed");
   for await (const _ of camera.frames({ frames: 1 })) await fails(watch(camera), "device-busy");
 });
+
+testWithCamera(
+  "a hook that hangs does not keep a signal from finishing the file",
+  async (camera, folder) => {
+    const ending = new AbortController();
+    const stuck = {
+      name: "stuck",
+      frame: ({ index }) => index === 3 ? new Promise(() => ending.abort()) : undefined,
+    };
+    await assert.rejects(
+      record(camera, `${folder}/a.mkv`, { plugins: [stuck], signal: ending.signal }),
+      (error) => {
+        assert.match(error.message, /^Plugin stuck failed in frame\(\): it had not returned/);
+        return error.exitCode === 6 && error.summary.files === 1;
+      },
+    );
+    assert.equal((await decode(`${folder}/a.mkv`)).pictures.length, 3);
+  },
+);
+
+testWithCamera("a log's name takes a counter and the time", async (camera, folder) => {
+  for (let n = 0; n < 2; n++) await watch(camera, { frames: n + 1, log: `${folder}/%02d.jsonl` });
+  assert.deepEqual(["00", "01"].map((n) => readLog(`${folder}/${n}.jsonl`).frames.length), [1, 2]);
+  await watch(camera, { frames: 1, log: `${folder}/at-{time}.csv` });
+  assert.ok([...Deno.readDirSync(folder)].some(({ name }) => /^at-[\dT.-]{23}Z.csv$/.test(name)));
+});
