@@ -1,8 +1,8 @@
+import { copyOf, recycle } from "../base/copies.ts";
 import { V4capError } from "../base/errors.ts";
 import type { Colour, Field, Image, Picture, Plane } from "../media/picture.ts";
 import { toGray, toRgb } from "../media/pixels/convert.ts";
 import type { Frame, FrameRecord, HeldFrame } from "./contract.ts";
-import { copyOf, recycle } from "./copies.ts";
 
 /** Where a frame's pixels are. */
 export interface Pixels {

@@ -1,4 +1,4 @@
-// Memory for copies of frames. The first write to a fresh 4 MB block takes longer than a frame at
+// Memory for copies of pictures. The first write to a fresh 4 MB block takes longer than a frame at
 // 60 fps lasts, so released blocks are used again.
 
 const MOST_SPARES = 4;
