@@ -176,6 +176,8 @@ export interface Plugin {
 export interface Output extends Plugin {
   /** Bytes handed over so far. */
   readonly bytes: number;
+  /** Called once the camera streams, when there is time to spare until its first frame. */
+  warmUp?(stream: Stream): void;
   /** How it turns pictures, if it does. */
   readonly orientation?: Orientation;
 }

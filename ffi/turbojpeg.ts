@@ -1,5 +1,6 @@
 // libturbojpeg through its 2.x interface, which 3.x keeps under the same soname.
 
+import { copyOf } from "../base/copies.ts";
 import { optionalLibrary } from "./native_library.ts";
 
 const turbojpeg = optionalLibrary(["libturbojpeg.so.0", "libturbojpeg.so"], {
@@ -74,7 +75,7 @@ export class TurboCompressor {
   readonly #outputSize = new BigUint64Array(1);
   #output = new Uint8Array();
 
-  /** Resolves to the JPEG, in memory of its own. */
+  /** Resolves to the JPEG, in memory of its own, which `recycle` may be given. */
   async compress(source: JpegSource, quality: number): Promise<Uint8Array> {
     const { tjBufSize, tjCompress2, tjCompressFromYUV } = turbojpeg()!;
     const { width, height } = source;
@@ -92,7 +93,7 @@ export class TurboCompressor {
       ? await tjCompressFromYUV(...input, 1, height, sampling, ...output, quality, flags)
       : await tjCompress2(...input, 0, height, TJPF_RGB, ...output, sampling, quality, flags);
     if (status !== 0) throw lastError(this.#handle);
-    return this.#output.slice(0, Number(this.#outputSize[0]));
+    return copyOf(this.#output.subarray(0, Number(this.#outputSize[0])));
   }
 }
 

@@ -28,8 +28,7 @@ export async function encodeJpeg(picture: Picture, quality: number): Promise<Uin
   const format = convertibleFormat(picture.format);
   await prepareDecoder(picture.format);
   return await workspaces.use(async (workspace) => {
-    const size = picture.width * picture.height * 3;
-    if (workspace.pixels.length < size) workspace.pixels = new Uint8Array(size);
+    makeRoom(workspace, picture.width, picture.height);
     // A JPEG's own header, not the picture, says how large it is.
     const into = format.kind === "jpeg" ? undefined : workspace.pixels;
     workspace.compressor ??= await newCompressor();
@@ -45,6 +44,22 @@ export async function prepareEncoder(): Promise<void> {
   if (hasTurbojpeg()) return;
   const dot = pictureOf({ format: "GREY", width: 1, height: 1, data: new Uint8Array(1) });
   await Promise.all([encodeJpeg(dot, 90), encodeJpeg(dot, 90)]);
+}
+
+/** Faults in the memory for a first picture's planes, which takes as long as compressing it. */
+export function reserveWorkspace(
+  { width, height }: Pick<Picture, "width" | "height">,
+): Promise<void> {
+  return workspaces.use((workspace) => {
+    makeRoom(workspace, width, height);
+    workspace.pixels.fill(0, 0, width * height * 2);
+    return Promise.resolve();
+  });
+}
+
+function makeRoom(workspace: Workspace, width: number, height: number): void {
+  const size = width * height * 3;
+  if (workspace.pixels.length < size) workspace.pixels = new Uint8Array(size);
 }
 
 async function newCompressor() {

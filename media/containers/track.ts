@@ -18,6 +18,8 @@ export interface Packet {
   readonly keyframe: boolean;
   /** H.264 only: the SPS and PPS in force, in Annex B form. */
   readonly headers?: Uint8Array;
+  /** Lets a later packet have the memory of the parts. It may be called more than once. */
+  readonly recycle?: () => void;
 }
 
 /** Which field of a woven picture came first; `undefined` if it is progressive. */

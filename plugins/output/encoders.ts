@@ -1,5 +1,6 @@
 // Pictures to packets. Only the code that a method needs is loaded.
 
+import { recycle } from "../../base/copies.ts";
 import type { Packet, Track } from "../../media/containers/track.ts";
 import { type Provenance, withExif } from "../../media/exif.ts";
 import { cleanJpeg, findJpeg } from "../../media/jpeg_segments.ts";
@@ -23,6 +24,8 @@ export interface Encoder {
   /** Gets at the pixels of a compressed picture first. A failure costs that picture alone. */
   readonly decode?: (picture: Picture, headers?: Uint8Array) => Picture | Promise<Picture>;
   readonly encode: Encode;
+  /** Gets the memory that pictures of this size will take. */
+  readonly reserve?: (size: Pick<Picture, "width" | "height">) => Promise<void>;
   /** Whether packets are views of the picture's memory. */
   readonly borrows: boolean;
 }
@@ -70,7 +73,7 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
     if (!plan.isStills) await prepareEncoder();
     return async (picture, circumstances) => {
       const jpeg = await encodeJpeg(picture, plan.quality ?? DEFAULT_JPEG_QUALITY);
-      return jpegPacket(plan, picture, [jpeg], circumstances);
+      return { ...jpegPacket(plan, picture, [jpeg], circumstances), recycle: () => recycle(jpeg) };
     };
   },
 
@@ -106,12 +109,16 @@ export async function loadEncoder(plan: Plan, method: Method, fourcc: string): P
   const encode = await LOADERS[method](plan);
   if (method.startsWith("copy-")) return { encode, borrows: true };
   const decode = await loadDecoder(fourcc, method === "pgm");
+  const reserve = method === "jpeg"
+    ? (await import("../../media/codecs/jpeg.ts")).reserveWorkspace
+    : undefined;
   const { orientation } = plan;
-  if (!orientation) return { decode, encode, borrows: false };
+  if (!orientation) return { decode, encode, reserve, borrows: false };
   const { orient } = await import("../../media/pixels/orient.ts");
   return {
     decode,
     encode: (picture, circumstances) => encode(orient(picture, orientation), circumstances),
+    reserve,
     borrows: false,
   };
 }

@@ -8,6 +8,7 @@ import { type Encoder, loadEncoder } from "./encoders.ts";
 import type { FieldPairs } from "./field_pairs.ts";
 import { chooseMethod } from "./methods.ts";
 import type { Plan } from "./plan.ts";
+import { rehearse } from "./rehearsal.ts";
 import { ShotQueue } from "./shot_queue.ts";
 import { cannotWrite } from "./write_errors.ts";
 import type { Shot, Writer } from "./writer.ts";
@@ -35,6 +36,7 @@ export class FrameWriter {
   #waitsSinceUs: number | undefined;
   #lastUs = -Infinity;
   #intervalUs = 0;
+  #rehearsal: Promise<void> | undefined;
 
   constructor(plan: Plan, writer: Writer, context: PluginContext) {
     this.#plan = plan;
@@ -51,7 +53,14 @@ export class FrameWriter {
     await this.#loadEncoder(format);
   }
 
+  /** Uses the wait for the first frame. If this fails, so will that frame, which then says why. */
+  warmUp(stream: Stream): void {
+    this.#rehearsal = rehearse(this.#encoders.get(stream.format)!, stream)
+      .catch(() => {}).finally(() => this.#rehearsal = undefined);
+  }
+
   async write(frame: Frame): Promise<"skip" | undefined> {
+    if (this.#rehearsal) await this.#rehearsal;
     this.#followsGap ||= frame.dropped > 0 || frame.index !== (this.#nextIndex ?? frame.index);
     this.#nextIndex = frame.index + 1;
 
@@ -90,6 +99,7 @@ export class FrameWriter {
   }
 
   async finish(ended: Ending | null): Promise<void> {
+    await this.#rehearsal;
     await this.#queue.finish();
     if (this.#lastUs > -Infinity || this.#waitsSinceUs === undefined) return;
     const error = this.#noKeyframe("Capture for longer");
@@ -155,7 +165,7 @@ export class FrameWriter {
     try {
       const packet = await encode(held ?? picture, circumstances);
       if (!borrows) release();
-      return { packet, release, ...moment };
+      return { packet, release: packet.recycle ?? release, ...moment };
     } catch (error) {
       release();
       throw cannotWrite(this.#plan.name, messageOf(error), error);

@@ -53,6 +53,7 @@ export async function createOutput(
         context.warn(`--quality has no effect on ${stream.format} written as .${plan.type}`);
       }
     },
+    warmUp: (stream) => frames?.warmUp(stream),
     frame: (frame) => frames!.write(frame),
     stop: ({ ended }) => frames?.finish(ended),
   };
