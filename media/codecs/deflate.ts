@@ -5,7 +5,7 @@ import { joinBytes } from "../bytes.ts";
 
 /** What PNG needs of zlib. */
 export interface Deflater {
-  /** One zlib stream, in parts, of the `count` pieces that `piece` makes on demand. */
+  /** One zlib stream, in parts, of the `count` pieces that `piece` makes and gives away. */
   deflate(count: number, piece: (index: number) => Uint8Array): Promise<Uint8Array[]>;
   /** Continues a CRC-32, which starts at 0. */
   crc32(bytes: Uint8Array, crc: number): number;
@@ -23,6 +23,8 @@ const system: Deflater = {
         const input = piece(index);
         checksum = adler32(input, checksum);
         deflated[index] = await deflatePiece(input, index === count - 1);
+        // Frees it now, so that the next piece gets memory that is already faulted in.
+        (input.buffer as ArrayBuffer).transfer(0);
       }
     };
     await Promise.all(Array.from({ length: navigator.hardwareConcurrency + 1 }, work));

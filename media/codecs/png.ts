@@ -4,7 +4,7 @@ import { totalLength } from "../bytes.ts";
 import type { Picture } from "../picture.ts";
 import { prepareDecoder } from "../pixels/convert.ts";
 import { convertibleFormat } from "../pixels/planes.ts";
-import { toRaster } from "../pixels/raster.ts";
+import { rasterInBands } from "../pixels/raster.ts";
 import { type Deflater, loadDeflater } from "./deflate.ts";
 
 const SIGNATURE = [0x89, 0x50, 0x4e, 0x47, 0x0d, 0x0a, 0x1a, 0x0a];
@@ -26,13 +26,14 @@ export async function encodePng(
   const [components, bits] = [kind === "grey" ? 1 : 3, depth > 8 ? 16 : 8] as const;
   await prepareDecoder(picture.format);
   const deflater = await loadDeflater();
-  const { width, height, data } = toRaster(picture, components, bits);
+  const { width, height, rows } = rasterInBands(picture, components, bits);
 
-  const rowBytes = data.length / height;
-  const bandBytes = Math.ceil(BAND_BYTES / rowBytes) * rowBytes;
-  const stream = await deflater.deflate(Math.ceil(data.length / bandBytes), (band) => {
-    const rows = data.subarray(band * bandBytes, (band + 1) * bandBytes);
-    return filtered(rows, rowBytes, rowBytes / width);
+  const pixelBytes = components * bits / 8;
+  const rowBytes = width * pixelBytes;
+  const bandRows = Math.ceil(BAND_BYTES / rowBytes);
+  const stream = await deflater.deflate(Math.ceil(height / bandRows), (band) => {
+    const top = band * bandRows;
+    return filtered(rows(top, Math.min(bandRows, height - top)), rowBytes, pixelBytes);
   });
 
   const header = Uint8Array.of(
