@@ -13,10 +13,22 @@ ${source};
 return libjpegturbowasm;
 })(() => ({}), ".")`;
 
-/** The WebAssembly binary. A bundle holds it; without Deno's `raw-imports` it is read from disk. */
+/** WebAssembly starts with 0. */
+const GZIP_MAGIC = 0x1f;
+
+function gunzip(bytes: Uint8Array): Promise<Uint8Array> {
+  const packed = new Response(bytes as BufferSource).body!;
+  return new Response(packed.pipeThrough(new DecompressionStream("gzip"))).bytes();
+}
+
+/**
+ * The WebAssembly binary. The one-file bundle holds it gzipped.
+ * Without Deno's `raw-imports` it is read from disk.
+ */
 export async function loadBinary(): Promise<Uint8Array> {
   try {
-    return (await import("./jpeg_wasm_bytes.ts")).WASM_BYTES;
+    const { WASM_BYTES: bytes } = await import("./jpeg_wasm_bytes.ts");
+    return bytes[0] === GZIP_MAGIC ? await gunzip(bytes) : bytes;
   } catch {
     const url = import.meta.resolve("npm:@cornerstonejs/codec-libjpeg-turbo-8bit@1.2.8/wasm");
     return await Deno.readFile(new URL(url));
