@@ -13,6 +13,7 @@ for (const processor of chosen.length > 0 ? chosen : PROCESSORS) {
   const binary = `${folder}/v4cap-${processor}`;
   await deno(
     ...["compile", "--quiet", "--allow-all", "--no-config", "--no-lock", "--no-check"],
+    "--v8-flags=--max-semi-space-size=2",
     ...["--target", `${processor}-unknown-linux-gnu`, "--output", binary, `${folder}/v4cap.js`],
   );
   console.log(`Wrote ${binary}`);
