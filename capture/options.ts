@@ -2,6 +2,7 @@
 
 import { V4capError } from "../base/errors.ts";
 import { isSensibleSize, LIMITS } from "../base/limits.ts";
+import { nearest } from "../base/nearest.ts";
 import {
   type Duration,
   invalidValue,
@@ -193,8 +194,26 @@ export function parseLimits(options: StreamOptions, defaults: StreamOptions = {}
   };
 }
 
+/** The options of every job, since one object may serve several. */
+const OPTION_NAMES = (
+  "io format size fps input standard buffers maxBuffers bufferSize dmabufs set frames duration " +
+  "skip timeout reconnect signal verbose plugins log as overwrite quality rotate flip count " +
+  "every codec segment through throughFormat throughIo to toIo"
+).split(" ");
+
+/** Nothing checks a script's types, and a misspelt `duration` would record for ever. */
+function refuseMisspellings(options: object): void {
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || OPTION_NAMES.includes(name)) continue;
+    const meant = nearest(name, OPTION_NAMES);
+    if (!meant) continue;
+    throw new V4capError("invalid-option", `Unknown option ${name}. Did you mean ${meant}?`);
+  }
+}
+
 /** Refuses bad values before anything is touched. */
 export function checkOptions(options: OpenOptions): void {
+  refuseMisspellings(options);
   parseMode(options);
   parseBuffers(options, DEFAULT_BUFFERS);
   parseLimits(options);

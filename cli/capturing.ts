@@ -39,7 +39,14 @@ export async function runCapture<Given extends CaptureFlags>(
     session.expectUserCode(json || hasData);
   }
   const set = Object.fromEntries(flags.set?.map(parseSetting) ?? []);
-  const options = { ...flags, io: flags.io as CaptureOptions["io"], set, plugins, signal };
+  const options = {
+    ...flags,
+    io: flags.io as CaptureOptions["io"],
+    set,
+    plugin: undefined,
+    plugins,
+    signal,
+  };
   // A live line would be torn up by other lines on the same terminal.
   const live = !verbose && !(flags.log === "-" && terminal.stdout.isTerminal());
   const settings = { quiet, live, isStills: false };

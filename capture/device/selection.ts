@@ -75,6 +75,12 @@ function byDescription(selector: string, { devices, failures }: Survey): string 
 export function resolveSelector(selector: string | number | undefined, look: () => Survey): string {
   if (selector === undefined) return firstCamera(look());
   const text = String(selector);
+  if (typeof selector === "object") {
+    throw new V4capError(
+      "invalid-option",
+      "Cannot use an object for the device: options come second, as in open(undefined, options)",
+    );
+  }
   if (text === "" || text.includes("\0")) {
     throw invalidValue("--device", text, "a path, a number, a name, serial:…, port:… or virtual");
   }

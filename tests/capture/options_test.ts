@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { parseDuration } from "../../base/values.ts";
-import { parseFormat, parseRate, parseSize } from "../../capture/options.ts";
+import { checkOptions, parseFormat, parseRate, parseSize } from "../../capture/options.ts";
 import { platformRefusal } from "../../ffi/libc.ts";
+import { open } from "../../mod.ts";
 import { fourccCode, fourccText } from "../../v4l2/fourcc.ts";
 
 const seeded = { seed: 2, numRuns: 500 };
@@ -79,4 +80,14 @@ Deno.test("another system or architecture is refused by name", () => {
     /darwin.*needs Linux.*-d virtual/,
   );
   assert.match(platformRefusal({ os: "linux", arch: "arm" }), /x86-64 or aarch64/);
+});
+
+Deno.test("a misspelt option is refused, and a script's own keys are let be", () => {
+  assert.throws(() => checkOptions({ duraton: "1s" }), /Unknown option duraton.*mean duration\?/);
+  assert.throws(() => checkOptions({ max_buffers: 8 }), /Did you mean maxBuffers\?/);
+  assert.throws(() => checkOptions({ location: "door", fps: 0 }), /for --fps/);
+});
+
+Deno.test("options in the device's place are refused with the right call", async () => {
+  await assert.rejects(open({ size: "720p" }), /as in open\(undefined, options\)/);
 });
