@@ -28,6 +28,8 @@ export function onInterrupt(finish: () => void): void {
   });
   if (Deno.build.os === "windows") return;
   Deno.addSignalListener("SIGTERM", finish);
+  // Unheard, a limit on the size of files kills in mid-frame. Heard, it only fails the write.
+  Deno.addSignalListener("SIGXFSZ", () => {});
   if (!ignoresHangUp()) Deno.addSignalListener("SIGHUP", finish);
 }
 

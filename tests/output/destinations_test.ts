@@ -92,6 +92,14 @@ testInFolder("a full device gives exit 5", async (folder) => {
   assert.match(result.stderr, /Cannot write \/dev\/full: the disk is full/);
 });
 
+testInFolder("a limit on file size gives exit 5, and a file of whole frames", async (folder) => {
+  const args = "record a.raw -d virtual --size 160x120".split(" ");
+  const limited = ["prlimit", "--fsize=1000000", ...V4CAP, ...args];
+  const result = await spawn(limited, { cwd: folder }).done;
+  assertExit(result, 5);
+  assert.equal(Deno.statSync(`${folder}/a.raw`).size, 26 * 160 * 120 * 2);
+});
+
 testInFolder(
   "a reader of a still that is being replaced never sees half a file",
   async (folder) => {
