@@ -71,6 +71,7 @@ export class Run {
       await source.start();
       if (!source.ended) this.#settings.output?.warmUp?.(source.stream);
       await this.#loop();
+      if (source.ended === "duration") this.#requireGoodFrame();
     } catch (error) {
       this.#fail(error);
     }
@@ -99,6 +100,16 @@ export class Run {
         frame.release();
       }
     }
+  }
+
+  /** A duration can be over before the timeout has noticed. */
+  #requireGoodFrame(): void {
+    const { frames, damaged } = this.#statistics.figures();
+    if (frames > 0 || damaged === 0) return;
+    throw new V4capError(
+      "device-failed",
+      `${this.#source.stream.device} sent only damaged frames. Check the cable, or try a smaller mode`,
+    );
   }
 
   #fail(error: unknown): void {

@@ -59,6 +59,11 @@ export class FrameWriter {
       .catch(() => {}).finally(() => this.#rehearsal = undefined);
   }
 
+  /** For frames that are missing although none was counted as lost. */
+  expectGap(): void {
+    this.#followsGap = true;
+  }
+
   async write(frame: Frame): Promise<"skip" | undefined> {
     if (this.#rehearsal) await this.#rehearsal;
     this.#followsGap ||= frame.dropped > 0 || frame.index !== (this.#nextIndex ?? frame.index);
@@ -101,7 +106,12 @@ export class FrameWriter {
   async finish(ended: Ending | null): Promise<void> {
     await this.#rehearsal;
     await this.#queue.finish();
-    if (this.#lastUs > -Infinity || this.#waitsSinceUs === undefined) return;
+    if (this.#lastUs > -Infinity) return;
+    if (this.#waitsSinceUs === undefined) {
+      const isAsPlanned = ended === "frames" || ended === "duration" || ended === "plugin";
+      if (isAsPlanned) this.#context.warn("No frame reached the output, so nothing was written");
+      return;
+    }
     const error = this.#noKeyframe("Capture for longer");
     // Any other end has a reason of its own, which the exit status is for.
     if (ended === "frames" || ended === "duration") throw error;

@@ -55,6 +55,9 @@ export async function createOutput(
     },
     warmUp: (stream) => frames?.warmUp(stream),
     frame: (frame) => frames!.write(frame),
+    event({ event }) {
+      if (event === "restarted" || event === "reconnected") frames?.expectGap();
+    },
     stop: ({ ended }) => frames?.finish(ended),
   };
 }

@@ -262,3 +262,8 @@ testInFolder("a still from H.264 does not wait for a keyframe for ever", async (
     /the camera sent no H.264 keyframe/,
   );
 });
+
+testInFolder("a recording that no frame reached says why there is no file", async (folder) => {
+  const { warnings } = await feed(`${folder}/a.mkv`, MJPG, []);
+  assert.deepEqual(warnings, ["No frame reached the output, so nothing was written"]);
+});

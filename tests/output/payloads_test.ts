@@ -140,3 +140,19 @@ testInFolder("--quality sets the size of a JPEG, natively and in the fallback", 
   assert.equal(await identify(`${folder}/fallback.jpg`, "%Q"), "97");
   assertAlike(await decode(`${folder}/fallback.jpg`), rgb[0]);
 });
+
+testInFolder("a duration that is over without one good frame is a failure", async (folder) => {
+  const fakecam = webcam(folder, "MJPG", [jpegs[0].slice(0, 900)], { FPS: 30 });
+  const args = "record a.mkv --duration 200ms".split(" ");
+  const { code, stderr } = await v4cap(args, { cwd: folder, fakecam });
+  assert.match(stderr, /sent only damaged frames/);
+  assert.deepEqual([code, filesIn(folder)], [3, []]);
+});
+
+testInFolder("the time for which the camera was lost is a gap in .y4m", async (folder) => {
+  const fakecam = webcam(folder, "YUYV", yuyv, { FPS: 30, FAULTS: "4-4:errno=19" });
+  await capture(folder, "record a.y4m --reconnect --frames 6 --log log.jsonl", fakecam);
+  const lastUs = readLog(`${folder}/log.jsonl`).frames.at(-1).time_us;
+  const { times } = await probe(`${folder}/a.y4m`);
+  assert.equal(times.length, Math.round(lastUs * 30 / 1e6) + 1);
+});
