@@ -41,7 +41,6 @@ export const POLL = {
   PRI: 0x2,
   OUT: 0x4,
   ERR: 0x8,
-  HUP: 0x10,
 } as const;
 
 export const PROT = {

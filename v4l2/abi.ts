@@ -49,7 +49,6 @@ export const IOCTL = {
 
 export const VIDEO = {
   MAX_PLANES: 0x8,
-  MAX_FRAME: 0x20,
 } as const;
 
 export const CAP = {
@@ -257,11 +256,9 @@ export const CTRL_FLAG = {
 export const CID = {
   BASE: 0x980900,
   LASTP1: 0x98092c,
-  PRIVATE_BASE: 0x8000000,
   BRIGHTNESS: 0x980900,
   CONTRAST: 0x980901,
   HFLIP: 0x980914,
-  POWER_LINE_FREQUENCY: 0x980918,
   EXPOSURE_AUTO: 0x9a0901,
   EXPOSURE_ABSOLUTE: 0x9a0902,
 } as const;
@@ -271,7 +268,6 @@ export const EVENT = {
   EOS: 0x2,
   CTRL: 0x3,
   SOURCE_CHANGE: 0x5,
-  SUB_FL_ALLOW_FEEDBACK: 0x2,
 } as const;
 
 export const SEL_TGT = {

@@ -47,7 +47,7 @@ function plain(number: bigint): number | bigint {
   return Number.isSafeInteger(Number(number)) ? Number(number) : number;
 }
 
-export function plainValue(value: RawValue): ControlValue {
+function plainValue(value: RawValue): ControlValue {
   if (typeof value === "string") return value;
   return typeof value === "bigint" ? plain(value) : value.map(plain);
 }
