@@ -13,8 +13,8 @@ export interface Evidence {
   readonly stages: readonly Stage[];
 }
 
-/** A camera counts as slow when its frames are this much further apart than promised. */
-const SLOW = 1.1;
+/** A rate below this share of the nominal one is slow, not just a crystal's error. */
+export const SLOW = 0.95;
 
 /** Who most likely lost frames, or kept the rate low. */
 export function likelyCause(evidence: Evidence): Pick<Summary, "cause" | "plugin"> {
@@ -29,6 +29,6 @@ export function likelyCause(evidence: Evidence): Pick<Summary, "cause" | "plugin
     if (!blamed.isUsers) return { cause: "output", plugin: null };
     return { cause: "plugin", plugin: blamed.plugin.name ?? null };
   }
-  const isSlow = nominalUs > 0 && measuredUs > nominalUs * SLOW;
+  const isSlow = nominalUs > 0 && measuredUs * SLOW > nominalUs;
   return { cause: lostByCamera + damaged > 0 || isSlow ? "camera" : null, plugin: null };
 }

@@ -1,12 +1,11 @@
 import type { Figures } from "../../base/summary.ts";
+import { SLOW } from "../../capture/cause.ts";
 import type { Analysis } from "./analysis.ts";
 import { shortened } from "./incidents.ts";
 import type { Report } from "./report.ts";
 
 type Judgement = Omit<Report, keyof Figures | "warnings" | "page">;
 
-/** A rate below this share of the nominal one is slow, not just a crystal's error. */
-const SLOW = 0.95;
 const CAUSES = ["camera", "plugin", "output", "system"] as const;
 const FAILED_ENDINGS = new Map([
   ["disconnected", "The capture ended early because the camera was disconnected."],

@@ -1,7 +1,7 @@
 // Pictures laid out anew: for files, and for output devices.
 
 import { V4capError } from "../../base/errors.ts";
-import type { Colour, Picture, Plane } from "../picture.ts";
+import type { Colour, Picture } from "../picture.ts";
 import { levelsOf, rangeOf, writeChannel } from "./channels.ts";
 import { toGray, toRgb } from "./convert.ts";
 import { findFormat, pictureOf, type PixelFormat } from "./formats.ts";
@@ -25,12 +25,6 @@ export function tightPlanes(picture: Picture): Uint8Array[] {
     return picture.planes.map(({ data }) => data.slice());
   }
   return tightCopy(picture).planes.map((plane) => plane.data);
-}
-
-/** Copies a raw picture into memory planes that have strides of their own. */
-export function copyInto(picture: Picture, destination: readonly Plane[]): void {
-  const { format, width, height, colour, field } = picture;
-  copyPixels(picture, { format, width, height, colour, field, planes: destination });
 }
 
 /** Whether `convertPicture` can make this format: any YUV, RGB or grey one. */

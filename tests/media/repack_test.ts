@@ -2,10 +2,10 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { toGray, toPlanarYuv, toRgb } from "../../media/pixels/convert.ts";
 import { pictureOf } from "../../media/pixels/formats.ts";
+import { copyPixels } from "../../media/pixels/planes.ts";
 import {
   canConvertTo,
   convertPicture,
-  copyInto,
   tightPlanes,
   weaveFields,
 } from "../../media/pixels/repack.ts";
@@ -20,10 +20,11 @@ import {
   RAW_FORMATS,
 } from "../support/pixels.ts";
 
-Deno.test("copyInto pads rows, chroma in proportion, and tightPlanes undoes it", () => {
+Deno.test("copyPixels pads rows, chroma in proportion, and tightPlanes undoes it", () => {
   const data = Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8, 20, 21, 30, 31);
   const plane = { data: new Uint8Array(18), stride: 6 };
-  copyInto(pictureOf({ format: "YU12", width: 4, height: 2, data }), [plane]);
+  const picture = pictureOf({ format: "YU12", width: 4, height: 2, data });
+  copyPixels(picture, { ...picture, planes: [plane] });
   assert.deepEqual([...plane.data], [1, 2, 3, 4, 0, 0, 5, 6, 7, 8, 0, 0, 20, 21, 0, 30, 31, 0]);
 
   check(400, anyPicture(), fc.nat(21), (picture, padding) => {
@@ -31,8 +32,9 @@ Deno.test("copyInto pads rows, chroma in proportion, and tightPlanes undoes it",
   });
 });
 
-Deno.test("copyInto refuses a destination that is too small", () => {
-  assert.throws(() => copyInto(ramps(4, 4), [{ data: new Uint8Array(47), stride: 12 }]), /too few/);
+Deno.test("copyPixels refuses a destination that is too small", () => {
+  const small = { ...ramps(4, 4), planes: [{ data: new Uint8Array(47), stride: 12 }] };
+  assert.throws(() => copyPixels(ramps(4, 4), small), /too few/);
 });
 
 Deno.test("RGB converts to every YUV and RGB format and back, within its precision", () => {

@@ -11,7 +11,7 @@ import {
   planeSizes,
   tightStrides,
 } from "../../media/pixels/formats.ts";
-import { copyInto } from "../../media/pixels/repack.ts";
+import { copyPixels } from "../../media/pixels/planes.ts";
 import { run } from "./cli.ts";
 
 export const RAW_FORMATS = FORMATS.filter((format) => format.planes.length > 0);
@@ -56,7 +56,7 @@ export function padded(picture, padding, filler = 0xa5) {
     data: new Uint8Array(size + 64).fill(filler).subarray(1, 1 + size),
     stride: strides[index],
   }));
-  copyInto(picture, planes);
+  copyPixels(picture, { ...picture, planes });
   return { ...picture, planes };
 }
 
