@@ -27,6 +27,8 @@ export class LossCounter {
   #gapUs = 0;
   /** Time that has passed beyond the frames counted, which a late jump may account for. */
   #unexplainedUs = 0;
+  /** What the sequence advances by for each frame, once that has been seen. */
+  #stride: 1 | 2 | undefined;
   /** Buffers seen with the current sequence number. */
   #fields: number;
 
@@ -41,7 +43,7 @@ export class LossCounter {
     this.#last = arrival;
     if (!last) return 0;
     const elapsedUs = arrival.instantUs - last.instantUs;
-    const step = arrival.sequence === null ? 0 : (arrival.sequence - last.sequence!) >>> 0;
+    const step = this.#stepOf(arrival, last, elapsedUs);
     const isSecondField = step === 0 && this.#fieldsAFrame === 2 && this.#fields !== 0;
     if (isSecondField || step === 1) {
       const lost = step === 1 ? this.#halfFrame() : 0;
@@ -56,6 +58,17 @@ export class LossCounter {
     this.#fields = 1;
     this.#unexplainedUs = 0;
     return lost;
+  }
+
+  /** How many frames on the sequence is. A driver that numbers fields counts two for each. */
+  #stepOf(arrival: Arrival, last: Arrival, elapsedUs: number): number {
+    const step = arrival.sequence === null ? 0 : (arrival.sequence - last.sequence!) >>> 0;
+    if (step % 2 === 1) this.#stride = 1;
+    else if (step === 2 && arrival.isStamped && last.isStamped && this.#fieldsAFrame === 1) {
+      const isOneInterval = Math.abs(elapsedUs - this.#nominalUs) < this.#nominalUs / 4;
+      if (isOneInterval && this.#nominalUs >= SHORTEST_INTERVAL_US) this.#stride ??= 2;
+    }
+    return step / (this.#stride ?? 1);
   }
 
   /** 1 if the frame that just ended had only one of its fields. */

@@ -223,3 +223,8 @@ Deno.test("ten seconds with two frames lost sum up to 29.8 fps", () => {
   });
   assert.deepEqual(latencyUs, { median: 900, p99: 900, worst: 900 });
 });
+
+Deno.test("a sequence that advances by two for each frame is no loss, and still tells of one", () => {
+  assert.deepEqual(losses(SLOTS.map((slot) => [2 * slot, slot])), LOST);
+  assert.deepEqual(losses([[0, 0], [2, 2], [4, 4]]), [0, 1, 1]);
+});
