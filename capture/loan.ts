@@ -1,3 +1,4 @@
+import { V4capError } from "../base/errors.ts";
 import type { Plane } from "../media/picture.ts";
 import type { Pixels } from "./frame.ts";
 import type { Buffer } from "./queue/buffer.ts";
@@ -28,6 +29,7 @@ export class Loan implements Pixels {
   }
 
   planes(): readonly Plane[] | undefined {
+    this.#refuseIfTransferred();
     if (this.#planes || !this.#buffer) return this.#planes;
     const lent = this.#lent = this.#buffer.lend();
     return this.#planes = this.#buffer.planes.map(({ dataOffset, bytesUsed }, index) => ({
@@ -37,6 +39,7 @@ export class Loan implements Pixels {
   }
 
   share(): Loan | undefined {
+    this.#refuseIfTransferred();
     if (!this.#buffer || !this.#lender.canSpare()) return undefined;
     const loan = new Loan(this.#lender, this.#buffer, this.#strides);
     this.#lender.held.add(loan);
@@ -54,5 +57,14 @@ export class Loan implements Pixels {
     this.#buffer = this.#lent = this.#planes = undefined;
     if (this.#lender.held.size > 0) this.#lender.held.delete(this);
     if (--buffer.users === 0) this.#lender.takeBack(buffer);
+  }
+
+  #refuseIfTransferred(): void {
+    if (!this.#lent?.[0]?.detached) return;
+    throw new V4capError(
+      "frame-released",
+      "Cannot use a frame whose buffer a plugin has transferred: that memory is the camera's. " +
+        "Transfer a copy, such as frame.data.slice().buffer",
+    );
   }
 }

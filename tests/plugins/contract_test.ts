@@ -260,3 +260,14 @@ testWithCamera("a log's name takes a counter and the time", async (camera, folde
   await watch(camera, { frames: 1, log: `${folder}/at-{time}.csv` });
   assert.ok([...Deno.readDirSync(folder)].some(({ name }) => /^at-[\dT.-]{23}Z.csv$/.test(name)));
 });
+
+testWithCamera(
+  "a buffer transferred as if to a worker is the plugin's fault",
+  async (camera, folder) => {
+    const sender = { frame: ({ data }) => void structuredClone(data, { transfer: [data.buffer] }) };
+    await assert.rejects(record(camera, `${folder}/a.mkv`, { frames: 2, plugins: [sender] }), {
+      exitCode: 6,
+      message: /Transfer a copy/,
+    });
+  },
+);
