@@ -9,7 +9,6 @@ import { convertChannel } from "./planar.ts";
 import {
   blankPicture,
   convertibleFormat,
-  copyPixels,
   copyRows,
   rawFormat,
   rowsOf,
