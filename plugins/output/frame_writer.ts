@@ -4,6 +4,7 @@ import type { Frame, PluginContext, Stream } from "../../capture/contract.ts";
 import { scanH264 } from "../../media/h264.ts";
 import type { Picture } from "../../media/picture.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
+import { Borrowings } from "./borrowings.ts";
 import { type Encoder, loadEncoder } from "./encoders.ts";
 import type { FieldPairs } from "./field_pairs.ts";
 import { chooseMethod } from "./methods.ts";
@@ -36,6 +37,7 @@ export class FrameWriter {
   #waitsSinceUs: number | undefined;
   #lastUs = -Infinity;
   #intervalUs = 0;
+  #borrowings!: Borrowings;
   #rehearsal: Promise<void> | undefined;
 
   constructor(plan: Plan, writer: Writer, context: PluginContext) {
@@ -45,7 +47,9 @@ export class FrameWriter {
   }
 
   /** Gets ready for a mode. Throws `"unsupported"` if its frames cannot be written. */
-  async prepare({ format, field, card, fps }: Stream): Promise<void> {
+  async prepare(stream: Stream): Promise<void> {
+    const { format, field, card, fps } = stream;
+    this.#borrowings = new Borrowings(stream);
     this.#intervalUs = Math.ceil(1e6 / (fps ?? 30));
     this.#camera = card;
     // A stream of one field alone is pictures as they are. Any other may turn to alternate fields.
@@ -99,6 +103,8 @@ export class FrameWriter {
     this.#followsGap = false;
     this.#lastUs = timeUs;
     this.#waitsSinceUs = undefined;
+    const room = encoder.borrows && this.#borrowings.room();
+    if (room) await room;
     await this.#queue.add(this.#encode(encoder, frame, picture, role === "key", moment));
     return undefined;
   }
@@ -168,9 +174,12 @@ export class FrameWriter {
       keyframe,
     };
     let held = picture === frame ? frame.hold() : undefined;
+    if (held) this.#borrowings.add();
     const release = () => {
-      held?.release();
+      if (!held) return;
+      held.release();
       held = undefined;
+      this.#borrowings.remove();
     };
     try {
       const packet = await encode(held ?? picture, circumstances);
