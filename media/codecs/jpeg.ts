@@ -15,6 +15,9 @@ interface Workspace {
   compressor?: Pick<TurboCompressor, "compress">;
 }
 
+/** As many as the frames that overlap at the start of a recording. */
+const FIRST_WORKERS = 3;
+
 // One more than the cores, so that the next picture is ready when a core comes free.
 const workspaces = new Pool<Workspace>(navigator.hardwareConcurrency + 1, () => ({
   pixels: new Uint8Array(),
@@ -42,8 +45,11 @@ export async function encodeJpeg(picture: Picture, quality: number): Promise<Uin
  */
 export async function prepareEncoder(): Promise<void> {
   if (hasTurbojpeg()) return;
-  const dot = pictureOf({ format: "GREY", width: 1, height: 1, data: new Uint8Array(1) });
-  await Promise.all([encodeJpeg(dot, 90), encodeJpeg(dot, 90)]);
+  // Large and busy enough for V8 to optimise the codec, which starts several times slower.
+  const [width, height] = [640, 480];
+  const data = new Uint8Array(width * height * 2).map((_, at) => 112 + at * at % 31);
+  const practice = pictureOf({ format: "YUYV", width, height, data });
+  await Promise.all(Array.from({ length: FIRST_WORKERS }, () => encodeJpeg(practice, 90)));
 }
 
 /** Faults in the memory for a first picture's planes, which takes as long as compressing it. */

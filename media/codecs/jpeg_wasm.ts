@@ -23,6 +23,8 @@ export class WasmCompressor {
     eval: true,
     workerData: wasmBinary.slice().buffer,
   });
+  /** Shared, since a buffer sent for each picture piles up in the worker until it collects them. */
+  #rgb = new SharedArrayBuffer(0);
   #pending?: PromiseWithResolvers<Uint8Array>;
   #failure?: Error;
 
@@ -46,9 +48,11 @@ export class WasmCompressor {
     this.#pending = Promise.withResolvers();
     this.#worker.ref();
     try {
-      const rgb = data.slice().buffer;
+      if (this.#rgb.byteLength !== data.length) this.#rgb = new SharedArrayBuffer(data.length);
+      const rgb = this.#rgb;
+      new Uint8Array(rgb).set(data);
       const request: Request = { rgb, width, height, sampling: TJSAMP[chroma], quality };
-      this.#worker.postMessage(request, [rgb]);
+      this.#worker.postMessage(request);
       return await this.#pending.promise;
     } finally {
       this.#worker.unref();

@@ -34,7 +34,7 @@ export interface WasmModule {
  * walks a typed array in a message element by element, which takes 150 ms for a 720p picture.
  */
 export interface Request {
-  readonly rgb: ArrayBuffer;
+  readonly rgb: SharedArrayBuffer;
   readonly width: number;
   readonly height: number;
   readonly sampling: number;
