@@ -10,6 +10,8 @@ export async function measureGrowth(workshop: Workshop): Promise<void> {
   const rows: string[][] = [];
   for (const job of JOBS.filter(({ frames }) => frames > 1)) {
     const setup = { workshop, webcam: await plugIn(workshop.folder, job.mode), ffmpegQuality: 0 };
+    // The first start of a bundle compiles it, which takes memory of its own.
+    await attempt({ ...setup, job: { ...job, frames: 1 } }, "v4cap");
     const short = await attempt({ ...setup, job }, "v4cap");
     const long = await attempt({ ...setup, job: { ...job, frames: 10 * job.frames } }, "v4cap");
     const ratio = long.megabytes / short.megabytes;
