@@ -18,6 +18,8 @@ export interface ProgressSettings extends Pick<StreamLimits, "frames" | "duratio
   /** Whether to keep a live line, where stderr is a terminal. */
   readonly live: boolean;
   readonly isStills: boolean;
+  /** Whether frames go to the device, so that its `read` method is `write`. */
+  readonly isOutput?: boolean;
 }
 
 const REFRESH_MS = 200;
@@ -85,7 +87,8 @@ export function progress(terminal: Terminal, settings: ProgressSettings): Plugin
     start(given, context): void {
       stream = given;
       if (settings.quiet || !settings.live || !terminal.stderr.isTerminal()) return;
-      const { card, device, io } = stream;
+      const { card, device } = stream;
+      const io = settings.isOutput && stream.io === "read" ? "write" : stream.io;
       if (!settings.isStills) terminal.say(`${card} (${device}): ${modeText(stream)}, by ${io}`);
       timer = setInterval(() => {
         const summary = context.summary();

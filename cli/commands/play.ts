@@ -30,5 +30,10 @@ export default command({
     timeout: { placeholder: "TIME", brief: "Longest wait for the device (default: 5s)" },
   },
   run: (session, flags, file: string) =>
-    runCapture(session, flags, {}, (options) => play(flags.device, file, options as PlayOptions)),
+    runCapture(
+      session,
+      flags,
+      { isOutput: true },
+      (options) => play(flags.device, file, options as PlayOptions),
+    ),
 });
