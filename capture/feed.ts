@@ -96,6 +96,17 @@ export class Feed implements Lender {
     return buffer;
   }
 
+  /** How many buffers came straight after this one, so that they had been waiting with it. */
+  burstBehind({ dequeuedUs }: Buffer): number {
+    let count = 0;
+    for (const next of this.backlog) {
+      if (next.dequeuedUs - dequeuedUs > (this.#settings.intervalUs || Infinity) / 2) break;
+      dequeuedUs = next.dequeuedUs;
+      count++;
+    }
+    return count;
+  }
+
   /** Lets the event loop have one turn, in which the driver is asked again. */
   breathe(): Promise<void> {
     return new Promise((resolve) => {

@@ -124,7 +124,11 @@ export class FrameSource {
   #frameOf(buffer: Buffer): CapturedFrame {
     const { feed, inspector, stream } = this.#streamer.current;
     const status = inspector.inspect(buffer);
-    const circumstances = { status, waiting: feed.backlog.length, slowAtUs: feed.pool.slowAtUs };
+    const circumstances = {
+      status,
+      waiting: feed.burstBehind(buffer),
+      slowAtUs: feed.pool.slowAtUs,
+    };
     const record = this.timeline.place(buffer, circumstances);
     const { format, colour } = stream;
     const { width, height } = inspector.codedSize ?? stream;

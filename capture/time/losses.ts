@@ -90,7 +90,8 @@ export class LossCounter {
     // A slow camera must not look like a lossy one, so the measured pace counts, not the nominal.
     const measuredUs = this.#usualUs();
     const hasHistory = arrival.isStamped || this.#recentUs.length >= 3;
-    const usualUs = hasHistory && measuredUs ? measuredUs : arrival.starved ? this.#nominalUs : 0;
+    const leastUs = arrival.starved ? this.#nominalUs / this.#fieldsAFrame : 0;
+    const usualUs = Math.max(hasHistory && measuredUs || 0, leastUs);
     const frameUs = Math.max(usualUs * this.#fieldsAFrame, this.#nominalUs);
     const isNewPace = !arrival.starved && Math.abs(elapsedUs - this.#gapUs) < elapsedUs / 5;
     const slots = usualUs >= SHORTEST_INTERVAL_US ? Math.floor(elapsedUs / frameUs + 0.25) : 1;
@@ -98,7 +99,9 @@ export class LossCounter {
     const lost = isNewPace ? 0 : Math.max(0, slots - 1 - (arrival.isStamped ? 0 : arrival.waiting));
     this.#gapUs = lost > 0 ? elapsedUs : 0;
     if (isNewPace) this.#recentUs.fill(elapsedUs);
-    else if (lost === 0 && (arrival.isStamped || arrival.waiting + last.waiting === 0)) {
+    else if (
+      lost === 0 && (arrival.isStamped || !arrival.starved && arrival.waiting + last.waiting === 0)
+    ) {
       this.#learn(elapsedUs);
     }
     return lost;

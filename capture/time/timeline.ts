@@ -15,7 +15,7 @@ const NO_FLAGS: readonly string[] = Object.freeze([]);
 /** How a buffer came in. */
 export interface Circumstances {
   readonly status: FrameRecord["status"];
-  /** Buffers that wait behind it. */
+  /** Buffers that came in one burst with it, and wait behind it. */
   readonly waiting: number;
   /** When the consumer was last slower than the camera. */
   readonly slowAtUs: number;

@@ -380,6 +380,8 @@ Deno.test("the summary names a slow plugin, whether it awaits or blocks", async 
         plugins,
       });
       assert.deepEqual([summary.cause, summary.plugin], ["plugin", "sluggish"], io);
+      // Each of the last five turns takes as long as three and a half frames.
+      assert.ok(summary.dropped >= 10, `${io}: ${summary.dropped} lost`);
     }
   }
 });
