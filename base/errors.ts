@@ -67,6 +67,11 @@ export class V4capError extends Error {
   }
 }
 
+/** Whether an error needs no user's file and line. Using a released frame is the user's slip. */
+export function speaksForItself(error: unknown): error is V4capError {
+  return error instanceof V4capError && error.code !== "frame-released";
+}
+
 /** The text of anything thrown. */
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);

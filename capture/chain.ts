@@ -1,4 +1,4 @@
-import { V4capError } from "../base/errors.ts";
+import { speaksForItself } from "../base/errors.ts";
 import { userFailure } from "../base/user_error.ts";
 import { pictureOf } from "../media/pixels/formats.ts";
 import type { CaptureEvent, Frame, Output, Plugin, PluginContext, Stream } from "./contract.ts";
@@ -228,7 +228,7 @@ export class Chain {
   /** A hook that fails counts as one that answered "stop". */
   #fail(stage: Stage, hook: string, error: unknown): "stop" {
     this.#hasFailed = true;
-    const isWorded = error instanceof V4capError && error.code !== "frame-released" &&
+    const isWorded = speaksForItself(error) &&
       (hook !== "frame" || error.code !== "unsupported");
     const what = `Plugin ${stage.plugin.name} failed${hook && ` in ${hook}()`}`;
     this.#host.fail(stage.isUsers && !isWorded ? userFailure(what, error) : error);

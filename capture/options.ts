@@ -86,6 +86,7 @@ export interface StreamLimits {
   readonly signal: AbortSignal | undefined;
 }
 
+export const DEFAULT_TIMEOUT_US = 5e6;
 export const DEFAULT_BUFFERS: BufferSettings = { io: "auto", buffers: 6, maxBuffers: 32 };
 
 const NAMED_SIZES: Readonly<Record<string, string>> = {

@@ -5,7 +5,7 @@ import { explain, isGone } from "../v4l2/explain.ts";
 import type { Stream } from "./contract.ts";
 import type { Device } from "./device/device.ts";
 import { Feed, type Interruption } from "./feed.ts";
-import type { StreamLimits } from "./options.ts";
+import { DEFAULT_TIMEOUT_US, type StreamLimits } from "./options.ts";
 import { PayloadInspector } from "./payload.ts";
 import { openQueue } from "./queue/open_queue.ts";
 
@@ -27,7 +27,6 @@ export interface StreamerHost {
   pause(): Promise<boolean>;
 }
 
-const DEFAULT_TIMEOUT_US = 5e6;
 /** A stream that ran this long after a restart has earned another one. */
 const HEALTHY_US = 60e6;
 

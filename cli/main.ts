@@ -1,6 +1,6 @@
 // The process around a command: its streams, signals, stray errors and exit status.
 
-import { V4capError } from "../base/errors.ts";
+import { speaksForItself } from "../base/errors.ts";
 import { userFailure } from "../base/user_error.ts";
 import type { Session } from "./command.ts";
 import { execute, reportFailure } from "./execute.ts";
@@ -16,7 +16,7 @@ let stray: { readonly error: unknown } | undefined;
 function onStray(event: Event, error: unknown): void {
   event.preventDefault();
   if (controller.signal.aborted && error === controller.signal.reason) return;
-  const isUsers = hasUserCode && !(error instanceof V4capError && error.code !== "frame-released");
+  const isUsers = hasUserCode && !speaksForItself(error);
   stray ??= { error: isUsers ? userFailure("A plugin or script failed", error) : error };
   controller.abort();
 }

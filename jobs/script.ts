@@ -1,4 +1,4 @@
-import { V4capError } from "../base/errors.ts";
+import { speaksForItself, V4capError } from "../base/errors.ts";
 import { userFailure } from "../base/user_error.ts";
 import { importUserModule, placeIn } from "../plugins/user_module.ts";
 
@@ -41,8 +41,7 @@ export async function runScript(
     return await Promise.race([call(), grace.over]);
   } catch (error) {
     // A missing camera or a full disk keeps its own exit status.
-    const isWorded = error instanceof V4capError && error.code !== "frame-released";
-    if (isWorded || (signal.aborted && error === signal.reason)) throw error;
+    if (speaksForItself(error) || (signal.aborted && error === signal.reason)) throw error;
     throw userFailure(`Script ${path} failed`, error);
   } finally {
     grace.cancel();

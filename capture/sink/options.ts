@@ -1,6 +1,12 @@
 import { parseChoice } from "../../base/values.ts";
 import type { IoMethod } from "../contract.ts";
-import { DEFAULT_BUFFERS, parseBuffers, parseLimits, type StreamOptions } from "../options.ts";
+import {
+  DEFAULT_BUFFERS,
+  DEFAULT_TIMEOUT_US,
+  parseBuffers,
+  parseLimits,
+  type StreamOptions,
+} from "../options.ts";
 import type { QueueSettings } from "../queue/queue.ts";
 
 /** How frames get from memory to a device. `"write"` and `"read"` name the same method. */
@@ -11,7 +17,6 @@ export interface SinkSettings extends QueueSettings {
   readonly timeoutUs: number;
 }
 
-const DEFAULT_TIMEOUT_US = 5e6;
 /** A display gives a buffer back only once it has the next. */
 export const FEWEST_BUFFERS = 2;
 

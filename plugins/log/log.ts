@@ -2,21 +2,16 @@ import { V4capError } from "../../base/errors.ts";
 import { LIMITS } from "../../base/limits.ts";
 import type { Summary } from "../../base/summary.ts";
 import type { FrameRecord, Plugin, PluginContext } from "../../capture/contract.ts";
-import { kindOf } from "../output/destination.ts";
+import { namesStream } from "../output/destination.ts";
 import { FileNames, isPattern } from "../output/names.ts";
 import { checkWritable, openSink } from "../output/sink.ts";
 import { Batches } from "./batches.ts";
 import { JSONL } from "./jsonl.ts";
 import { safeJson, TOO_LARGE } from "./safe_json.ts";
 
-function isStream(path: string): boolean {
-  const kind = kindOf(path);
-  return kind === "fifo" || kind === "stream";
-}
-
 function typeOf(path: string): "jsonl" | "csv" {
   if (/\.csv$/i.test(path)) return "csv";
-  if (/\.jsonl$/i.test(path) || isStream(path)) return "jsonl";
+  if (/\.jsonl$/i.test(path) || namesStream(path)) return "jsonl";
   throw new V4capError(
     "invalid-option",
     `Cannot use ${JSON.stringify(path)} for the log: end its name in .jsonl or .csv, or give -`,
@@ -44,7 +39,7 @@ export async function createLog(name: string): Promise<Plugin> {
     onPipeClosed: () => context?.end("pipe-closed"),
   };
   const csv = type === "csv"
-    ? new (await import("./csv.ts")).CsvLog(path, { canRewrite: !isStream(path), warn })
+    ? new (await import("./csv.ts")).CsvLog(path, { canRewrite: !namesStream(path), warn })
     : undefined;
   const format = csv ?? JSONL;
   const batches = new Batches(

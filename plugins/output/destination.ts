@@ -44,6 +44,12 @@ export function kindOf(path: string): DestinationKind {
   return info.isFile ? "file" : info.isFifo ? "fifo" : "stream";
 }
 
+/** Whether `path` is stdout, a FIFO or a device, which is written through. */
+export function namesStream(path: string): boolean {
+  const kind = kindOf(path);
+  return kind === "fifo" || kind === "stream";
+}
+
 /** A hidden name in the folder of `path` that nothing else uses. */
 export function scratchNameBeside(path: string): string {
   return `${folderOf(path)}.v4cap-${Deno.pid}-${Math.random().toString(36).slice(2)}.tmp`;

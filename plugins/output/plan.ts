@@ -9,7 +9,7 @@ import {
   parseInteger,
 } from "../../base/values.ts";
 import type { Orientation } from "../../media/picture.ts";
-import { checkWritable, kindOf } from "./destination.ts";
+import { checkWritable, kindOf, namesStream } from "./destination.ts";
 import { extensionOf, type FileType, parseFileType, STILL_TYPES } from "./file_types.ts";
 import { expandName, hasCounter, isPattern, withSuffix } from "./names.ts";
 import { cannotWrite } from "./write_errors.ts";
@@ -58,7 +58,7 @@ export async function planOutput(given: string | undefined, options: OutputOptio
   if (given !== undefined && (typeof given !== "string" || given === "" || given.includes("\0"))) {
     throw invalidValue("the output", given, "a file name, or - for stdout");
   }
-  const isStream = given !== undefined && !isPattern(given) && isStreamKind(given);
+  const isStream = given !== undefined && !isPattern(given) && namesStream(given);
   const type = typeAskedFor(given, isStream, options) ?? (options.job === "snap" ? "jpg" : "mkv");
   const name = given ?? `v4cap-{time}.${type}`;
   const { job, codec = "auto", quality, segment, overwrite = false, signal } = options;
@@ -80,10 +80,6 @@ export async function planOutput(given: string | undefined, options: OutputOptio
   checkRoomForMany(plan, options);
   await checkDestination(plan);
   return plan;
-}
-
-function isStreamKind(path: string): boolean {
-  return ["stream", "fifo"].includes(kindOf(path));
 }
 
 function typeAskedFor(
