@@ -70,6 +70,10 @@ export const MFD = {
   ALLOW_SEALING: 0x2,
 } as const;
 
+export const POSIX_FADV = {
+  DONTNEED: 0x4,
+} as const;
+
 export const F = {
   ADD_SEALS: 0x409,
   SEAL_SHRINK: 0x2,
