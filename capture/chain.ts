@@ -1,4 +1,5 @@
 import { speaksForItself } from "../base/errors.ts";
+import type { Pending } from "../base/pending.ts";
 import { userFailure } from "../base/user_error.ts";
 import { pictureOf } from "../media/pixels/formats.ts";
 import type { CaptureEvent, Frame, Output, Plugin, PluginContext, Stream } from "./contract.ts";
@@ -24,9 +25,6 @@ export interface Stage {
   burden: number;
   longestMs: number;
 }
-
-/** `undefined` where the work is already done. Plain hooks cost no promise that way. */
-type Pending = Promise<void> | undefined;
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";

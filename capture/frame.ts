@@ -1,11 +1,13 @@
 import { copyOf, recycle } from "../base/copies.ts";
 import { V4capError } from "../base/errors.ts";
+import type { JpegSpan } from "../media/jpeg_segments.ts";
 import type { Colour, Field, Image, Picture, Plane } from "../media/picture.ts";
 import { toGray, toRgb } from "../media/pixels/convert.ts";
 import type { Frame, FrameRecord, HeldFrame } from "./contract.ts";
 
 /** Where a frame's pixels are. */
 export interface Pixels {
+  readonly checkedJpeg?: JpegSpan;
   /** `undefined` once they are released. */
   planes(): readonly Plane[] | undefined;
   /** A second claim on the same memory, where it can be spared. */
@@ -111,6 +113,11 @@ export class CapturedFrame implements HeldFrame {
     const frame = new CapturedFrame(record, shape, new OwnPixels(planes));
     frame.field = field;
     return frame;
+  }
+
+  /** What `findJpeg` would give, where the check of the camera's frame has found it already. */
+  static checkedJpegOf(frame: Frame): JpegSpan | undefined {
+    return #pixels in frame ? frame.#pixels.checkedJpeg : undefined;
   }
 
   get planes(): readonly Plane[] {

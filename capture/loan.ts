@@ -1,4 +1,5 @@
 import { V4capError } from "../base/errors.ts";
+import type { JpegSpan } from "../media/jpeg_segments.ts";
 import type { Plane } from "../media/picture.ts";
 import type { Pixels } from "./frame.ts";
 import type { Buffer } from "./queue/buffer.ts";
@@ -26,6 +27,10 @@ export class Loan implements Pixels {
     this.#buffer = buffer;
     this.#strides = strides;
     buffer.users++;
+  }
+
+  get checkedJpeg(): JpegSpan | undefined {
+    return this.#buffer?.checkedJpeg;
   }
 
   planes(): readonly Plane[] | undefined {

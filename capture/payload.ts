@@ -1,7 +1,7 @@
 import { annexB, scanH264 } from "../media/h264.ts";
 import { sizeInHeaders } from "../media/h264_size.ts";
 import { missingJpegEnd } from "../media/jpeg_scan.ts";
-import { findJpeg } from "../media/jpeg_segments.ts";
+import { findJpeg, type JpegSpan } from "../media/jpeg_segments.ts";
 import { findFormat, leastPlaneSizes, tightStrides } from "../media/pixels/formats.ts";
 import { BUF_FLAG } from "../v4l2/abi.ts";
 import type { Format } from "../v4l2/format.ts";
@@ -30,16 +30,16 @@ export function leastBytes(format: Format): number[] | undefined {
   return bytes > 0 && bytes <= planes[0]!.size ? [bytes] : undefined;
 }
 
-/** Gives a JPEG its end marker if it lacks nothing else, and tells whether it is then whole. */
-function closeJpeg(buffer: Buffer): boolean {
+/** Gives a JPEG its end marker if it lacks nothing else, and finds it if it is then whole. */
+function closeJpeg(buffer: Buffer): JpegSpan | undefined {
   const plane = buffer.planes[0]!;
   return buffer.access(([memory]) => {
     const bytes = memory!.subarray(plane.dataOffset);
     const end = missingJpegEnd(bytes.subarray(0, plane.bytesUsed - plane.dataOffset));
-    if (end === undefined || end + 2 > bytes.length) return false;
+    if (end === undefined || end + 2 > bytes.length) return undefined;
     bytes.set([0xff, 0xd9], end);
     plane.bytesUsed = Math.max(plane.bytesUsed, plane.dataOffset + end + 2);
-    return findJpeg(bytes.subarray(0, end + 2)) !== undefined;
+    return findJpeg(bytes.subarray(0, end + 2));
   });
 }
 
@@ -77,11 +77,11 @@ export class PayloadInspector {
     if (this.#kind !== "jpeg" && this.#kind !== "h264") {
       return bytesUsed > dataOffset ? "ok" : "short";
     }
-    const isSound = buffer.access(([bytes]) => {
-      const payload = bytes!.subarray(dataOffset, bytesUsed);
-      return this.#kind === "jpeg" ? findJpeg(payload) !== undefined : this.#readH264(payload);
-    });
-    return isSound || this.#kind === "jpeg" && closeJpeg(buffer) ? "ok" : "corrupt";
+    const read = <T>(reader: (payload: Uint8Array) => T): T =>
+      buffer.access(([bytes]) => reader(bytes!.subarray(dataOffset, bytesUsed)));
+    if (this.#kind === "h264") return read((bytes) => this.#readH264(bytes)) ? "ok" : "corrupt";
+    buffer.checkedJpeg = read(findJpeg) ?? closeJpeg(buffer);
+    return buffer.checkedJpeg ? "ok" : "corrupt";
   }
 
   #fitPicture({ planes }: Buffer, least: readonly number[]): boolean {

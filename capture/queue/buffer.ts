@@ -1,4 +1,5 @@
 import type { Memory } from "../../ffi/system.ts";
+import type { JpegSpan } from "../../media/jpeg_segments.ts";
 import { exportPlane } from "../../v4l2/allocation.ts";
 import { syncDmabuf } from "../../v4l2/dmabuf.ts";
 import type { BufferState, PlaneState } from "../../v4l2/exchange.ts";
@@ -20,6 +21,8 @@ export class Buffer implements BufferState {
   users = 0;
   /** Whether the CPU has used its memory since the driver last had it. */
   touched = false;
+  /** Where its picture was found, until somebody has had the chance to change it. */
+  checkedJpeg: JpegSpan | undefined = undefined;
   flags = 0;
   field = 0;
   sequence: number | null = null;
@@ -54,6 +57,7 @@ export class Buffer implements BufferState {
   lend(): ArrayBuffer[] {
     if (!this.touched) this.#sync("START");
     this.touched = true;
+    this.checkedJpeg = undefined;
     return this.planes.map(({ memory }) => memory!.lend());
   }
 
@@ -79,6 +83,7 @@ export class Buffer implements BufferState {
 
   /** A descriptor for each plane, exported on first use. */
   dmabufs(): number[] | undefined {
+    this.checkedJpeg = undefined;
     if (this.io === "mmap") {
       for (const [position, plane] of this.planes.entries()) {
         if (plane.fd >= 0) continue;

@@ -7,11 +7,18 @@ const VOID = 0xec;
 /** The size of an element whose end is not known yet. */
 export const UNKNOWN_SIZE: Uint8Array = Uint8Array.of(1, 255, 255, 255, 255, 255, 255, 255);
 
+/** Writes a whole number over the bytes from `start` up to `end`. */
+export function putBigEndian(bytes: Uint8Array, start: number, end: number, value: number): void {
+  for (let at = end - 1; at >= start; at--, value = Math.floor(value / 256)) {
+    bytes[at] = value % 256;
+  }
+}
+
 /** A whole number in `length` bytes, or in as few as hold it. */
 export function bigEndian(value: number, length = 1): Uint8Array {
   while (value >= 256 ** length) length++;
   const bytes = new Uint8Array(length);
-  for (let at = length - 1; at >= 0; at--, value = Math.floor(value / 256)) bytes[at] = value % 256;
+  putBigEndian(bytes, 0, length, value);
   return bytes;
 }
 

@@ -5,7 +5,17 @@
 import { joinBytes, totalLength } from "../bytes.ts";
 import { splitH264 } from "../h264.ts";
 import { ParameterSets } from "./bare_muxer.ts";
-import { bigEndian, element, float, reserved, size, text, UNKNOWN_SIZE, unsigned } from "./ebml.ts";
+import {
+  bigEndian,
+  element,
+  float,
+  putBigEndian,
+  reserved,
+  size,
+  text,
+  UNKNOWN_SIZE,
+  unsigned,
+} from "./ebml.ts";
 import { tracksElement } from "./matroska_track.ts";
 import type { Muxer, Packet, Timing } from "./track.ts";
 
@@ -164,16 +174,23 @@ function seekHead(cuesPosition: number): Uint8Array {
   );
 }
 
+/** Its numbers are as wide as the largest needs, so that each has a fixed place. */
+// deno-fmt-ignore
+const CLUSTER_START = Uint8Array.of(
+  ...bigEndian(ID.Cluster), ...size(0, 5),        // 0 to 8
+  ID.Timestamp, ...size(7), ...bigEndian(0, 7),   // 9 to 17
+  ID.SimpleBlock, ...size(0, 5),                  // 18 to 23
+  0x81, 0, 0, 0,                                  // the track, the time in the cluster, flags
+);
+
 /** All of a one-frame cluster that comes before the frame's own bytes. */
 function clusterStart(timeUs: number, keyframe: boolean, payloadLength: number): Uint8Array {
-  const trackTimeAndFlags = Uint8Array.of(0x81, 0, 0, keyframe ? 0x80 : 0);
-  const body = [
-    unsigned(ID.Timestamp, timeUs),
-    bigEndian(ID.SimpleBlock),
-    size(trackTimeAndFlags.length + payloadLength),
-    trackTimeAndFlags,
-  ];
-  return joinBytes([bigEndian(ID.Cluster), size(totalLength(body) + payloadLength), ...body]);
+  const bytes = CLUSTER_START.slice();
+  putBigEndian(bytes, 5, 9, bytes.length - 9 + payloadLength);
+  putBigEndian(bytes, 11, 18, timeUs);
+  putBigEndian(bytes, 20, 24, 4 + payloadLength);
+  bytes[27] = keyframe ? 0x80 : 0;
+  return bytes;
 }
 
 /** H.264 with a length before each unit in place of a start code. */

@@ -39,10 +39,13 @@ export interface Timing {
   readonly followsGap: boolean;
 }
 
+/** One or more stretches of a file, each in parts. A file can end after any of them. */
+export type Records = readonly (readonly Uint8Array[])[];
+
 /** Turns the packets of one track into the bytes of one file. */
 export interface Muxer {
-  /** The records to append for a packet, each as parts. A file can end after any record. */
-  add(packet: Packet, timing: Timing): Iterable<readonly Uint8Array[]>;
+  /** What to append for a packet. */
+  add(packet: Packet, timing: Timing): Records;
   /** What to append at the end, and what to write over at earlier offsets where that can be done. */
   finish?(): { readonly tail: readonly Uint8Array[]; readonly patches: Map<number, Uint8Array> };
 }

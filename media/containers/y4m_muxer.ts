@@ -1,4 +1,11 @@
-import { firstField, type Muxer, type Packet, type Timing, type Track } from "./track.ts";
+import {
+  firstField,
+  type Muxer,
+  type Packet,
+  type Records,
+  type Timing,
+  type Track,
+} from "./track.ts";
 
 /** The fourcc and the Y4M tag of each planar layout. */
 export const PLANAR_FORMATS = {
@@ -35,18 +42,15 @@ export class Y4mMuxer implements Muxer {
     this.#fps = fps;
   }
 
-  *add({ parts }: Packet, timing: Timing): Generator<readonly Uint8Array[]> {
-    if (this.#previous) {
-      for (let left = this.#missingBefore(timing); left > 0; left--) {
-        this.#frames++;
-        yield this.#previous;
-      }
-    } else {
-      yield [header(this.#track, this.#fps ?? FPS_WHEN_UNKNOWN)];
-    }
+  add({ parts }: Packet, timing: Timing): Records {
+    const repeats = this.#previous ? Math.max(0, this.#missingBefore(timing)) : 0;
+    const before: Records = this.#previous
+      ? Array(repeats).fill(this.#previous)
+      : [[header(this.#track, this.#fps ?? FPS_WHEN_UNKNOWN)]];
     this.#previousUs = timing.timeUs;
-    this.#frames++;
-    yield this.#previous = [FRAME, ...parts];
+    this.#frames += repeats + 1;
+    this.#previous = [FRAME, ...parts];
+    return [...before, this.#previous];
   }
 
   #missingBefore({ timeUs, followsGap }: Timing): number {

@@ -158,6 +158,8 @@ const BY_FOURCC = new Map(FORMATS.map((format) => [format.fourcc, format]));
 
 /** The format with this fourcc or usual name, in any case. Exact case wins: pGAA is not pgAA. */
 export function findFormat(fourccOrName: string): PixelFormat | undefined {
+  const exact = BY_FOURCC.get(fourccOrName);
+  if (exact) return exact;
   const name = fourccOrName.replaceAll(" ", "");
   const folded = name.toLowerCase();
   return BY_FOURCC.get(name) ??

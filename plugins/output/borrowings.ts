@@ -1,4 +1,5 @@
-import type { Stream } from "../../capture/contract.ts";
+import type { Pending } from "../../base/pending.ts";
+import type { HeldFrame, Stream } from "../../capture/contract.ts";
 
 /**
  * Counts the frames that wait for the disk in the driver's own buffers. Once the driver can spare no
@@ -17,17 +18,21 @@ export class Borrowings {
     this.#patienceMs = 1000 / (fps ?? 30);
   }
 
-  add(): void {
+  /** Gives what releases the frame, which may be called more than once. */
+  add(frame: HeldFrame): () => void {
+    let isOut = true;
     this.#count++;
-  }
-
-  remove(): void {
-    if (--this.#count === 0) this.#isBehind = false;
-    this.#onReturn?.();
+    return () => {
+      if (!isOut) return;
+      isOut = false;
+      frame.release();
+      if (--this.#count === 0) this.#isBehind = false;
+      this.#onReturn?.();
+    };
   }
 
   /** Gives a promise, for a frame interval at most, while a wait may save a copy. */
-  room(): Promise<void> | undefined {
+  room(): Pending {
     if (this.#count < this.#spared || this.#isBehind) return undefined;
     return new Promise((resolve) => {
       const end = (isBehind: boolean): void => {

@@ -3,7 +3,7 @@
 import { recycle } from "../../base/copies.ts";
 import type { Packet, Track } from "../../media/containers/track.ts";
 import { type Provenance, withExif } from "../../media/exif.ts";
-import { cleanJpeg, findJpeg } from "../../media/jpeg_segments.ts";
+import { cleanJpeg, findJpeg, type JpegSpan } from "../../media/jpeg_segments.ts";
 import type { Picture } from "../../media/picture.ts";
 import { findFormat, pictureOf } from "../../media/pixels/formats.ts";
 import type { Method } from "./methods.ts";
@@ -15,6 +15,8 @@ const DEFAULT_JPEG_QUALITY = 90;
 export interface Circumstances extends Provenance {
   readonly keyframe: boolean;
   readonly headers: Uint8Array | undefined;
+  /** Where the picture lies in a JPEG frame, if that is known. */
+  readonly jpeg?: JpegSpan;
 }
 
 type Encode = (picture: Picture, circumstances: Circumstances) => Packet | Promise<Packet>;
@@ -55,7 +57,7 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
 
   "copy-jpeg": (plan) => (picture, circumstances) => {
     const { data } = picture.planes[0]!;
-    const span = findJpeg(data);
+    const span = circumstances.jpeg ?? findJpeg(data);
     if (!span) throw new Error("a plugin passed on a JPEG that is cut off or malformed");
     // Some cameras send another size than they agreed to, and players trust the container's.
     const { width, height } = span;

@@ -1,12 +1,15 @@
 import { messageOf, V4capError } from "../../base/errors.ts";
+import type { Pending } from "../../base/pending.ts";
 import type { Ending } from "../../base/summary.ts";
 import type { Frame, PluginContext, Stream } from "../../capture/contract.ts";
-import { scanH264 } from "../../media/h264.ts";
+import { CapturedFrame } from "../../capture/frame.ts";
+import type { Packet } from "../../media/containers/track.ts";
 import type { Picture } from "../../media/picture.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import { Borrowings } from "./borrowings.ts";
 import { type Encoder, loadEncoder } from "./encoders.ts";
 import type { FieldPairs } from "./field_pairs.ts";
+import { H264Roles } from "./h264_roles.ts";
 import { chooseMethod } from "./methods.ts";
 import type { Plan } from "./plan.ts";
 import { rehearse } from "./rehearsal.ts";
@@ -14,27 +17,30 @@ import { ShotQueue } from "./shot_queue.ts";
 import { cannotWrite } from "./write_errors.ts";
 import type { Shot, Writer } from "./writer.ts";
 
-const ONLY_KEYFRAMES = "Stills from H.264 are taken from keyframes alone: use --format to get more";
 const OUT_OF_ORDER = "A plugin passed on frames twice or out of order. " +
   "Each is written one frame interval after the one before";
-/** Longer than cameras are known to leave between keyframes. A snap has no other end. */
-const LONGEST_KEYFRAME_WAIT_US = 30e6;
+
+/** A picture to write, and the frame that brought it. */
+interface Subject {
+  readonly frame: Frame;
+  readonly picture: Picture;
+  readonly timeUs: number;
+  readonly utc: string;
+  readonly keyframe: boolean;
+}
 
 /** Takes the frames of one run, picks those that give a picture, and has them encoded and written. */
 export class FrameWriter {
   readonly #plan: Plan;
   readonly #context: PluginContext;
   readonly #queue: ShotQueue;
+  readonly #h264: H264Roles;
   readonly #encoders = new Map<string, Encoder>();
   #camera = "";
   #pairsFields = false;
   #fieldPairs: FieldPairs | undefined;
   #nextIndex: number | undefined;
   #followsGap = false;
-  /** The size of the H.264 pictures since the keyframe that they build on. */
-  #decodableSize: string | undefined;
-  /** When the first of the H.264 pictures came that were left out since the last one written. */
-  #waitsSinceUs: number | undefined;
   #lastUs = -Infinity;
   #intervalUs = 0;
   #borrowings!: Borrowings;
@@ -44,6 +50,7 @@ export class FrameWriter {
     this.#plan = plan;
     this.#context = context;
     this.#queue = new ShotQueue(writer, (error) => context.fail(error));
+    this.#h264 = new H264Roles(plan, context.warn);
   }
 
   /** Gets ready for a mode. Throws `"unsupported"` if its frames cannot be written. */
@@ -68,65 +75,37 @@ export class FrameWriter {
     this.#followsGap = true;
   }
 
-  async write(frame: Frame): Promise<"skip" | undefined> {
-    if (this.#rehearsal) await this.#rehearsal;
+  /** Gives a promise only where the frame has to wait for something. */
+  write(frame: Frame): "skip" | undefined | Promise<"skip" | void> {
+    if (this.#rehearsal) return this.#rehearsal.then(() => this.write(frame));
     this.#followsGap ||= frame.dropped > 0 || frame.index !== (this.#nextIndex ?? frame.index);
     this.#nextIndex = frame.index + 1;
 
-    let picture: Picture = frame;
-    let { timeUs, utc } = frame;
-    const isField = frame.field === "top" || frame.field === "bottom";
-    if (isField && this.#pairsFields && !isH264(frame.format)) {
-      this.#fieldPairs ??= new (await import("./field_pairs.ts")).FieldPairs();
-      const pair = await this.#fieldPairs.add(frame);
-      if (!pair) return "skip";
-      ({ picture, first: { timeUs, utc } } = pair);
-    }
-    const role = this.#plan.type !== "raw" && isH264(frame.format) ? this.#roleOf(frame) : "key";
+    const { format, field, timeUs, utc } = frame;
+    const isH264 = findFormat(format)?.kind === "h264";
+    const role = isH264 && this.#plan.type !== "raw" ? this.#h264.roleOf(frame) : "key";
     if (role === "useless") return "skip";
-
-    const { format } = picture;
-    const encoder = this.#encoders.get(format) ?? await this.#loadEncoder(format);
-    try {
-      if (encoder.decode) picture = await encoder.decode(picture, frame.headers);
-    } catch (error) {
-      this.#followsGap = true;
-      this.#context.warn(`A picture is left out. ${messageOf(error)}`);
-      return "skip";
+    const subject = { frame, picture: frame, timeUs, utc, keyframe: role === "key" };
+    if ((field === "top" || field === "bottom") && this.#pairsFields && !isH264) {
+      return this.#pair(subject);
     }
-    // Players need times that rise.
-    if (timeUs <= this.#lastUs && !this.#plan.isStills) {
-      timeUs = this.#lastUs + this.#intervalUs;
-      this.#context.warn(OUT_OF_ORDER);
-    }
-    const moment = { timeUs, utc, followsGap: this.#followsGap };
-    this.#followsGap = false;
-    this.#lastUs = timeUs;
-    this.#waitsSinceUs = undefined;
-    const room = encoder.borrows && this.#borrowings.room();
-    if (room) await room;
-    await this.#queue.add(this.#encode(encoder, frame, picture, role === "key", moment));
-    return undefined;
+    const encoder = this.#encoders.get(format);
+    return encoder && !encoder.decode ? this.#send(encoder, subject) : this.#decode(subject);
   }
 
   async finish(ended: Ending | null): Promise<void> {
     await this.#rehearsal;
     await this.#queue.finish();
     if (this.#lastUs > -Infinity) return;
-    if (this.#waitsSinceUs === undefined) {
+    if (!this.#h264.isWaiting) {
       const isAsPlanned = ended === "frames" || ended === "duration" || ended === "plugin";
       if (isAsPlanned) this.#context.warn("No frame reached the output, so nothing was written");
       return;
     }
-    const error = this.#noKeyframe("Capture for longer");
+    const error = this.#h264.noKeyframe("Capture for longer");
     // Any other end has a reason of its own, which the exit status is for.
     if (ended === "frames" || ended === "duration") throw error;
     if (ended !== "error") this.#context.warn(error.message);
-  }
-
-  #noKeyframe(advice: string): Error {
-    const cause = "the camera sent no H.264 keyframe with its headers";
-    return cannotWrite(this.#plan.name, `${cause}. ${advice}, or use another --format`);
   }
 
   async #loadEncoder(format: string): Promise<Encoder> {
@@ -140,63 +119,65 @@ export class FrameWriter {
     return encoder;
   }
 
-  /** An H.264 frame is of use only after headers and a keyframe. */
-  #roleOf({ data, headers, width, height, timeUs }: Frame): "key" | "dependent" | "useless" {
-    const contents = scanH264(data);
-    if (!contents?.hasPicture) return "useless";
-    const size = `${width}x${height}`;
-    if (contents.keyframe && areComplete(headers)) {
-      this.#decodableSize = size;
-      return "key";
-    }
-    if (size === this.#decodableSize) {
-      if (!this.#plan.isStills) return "dependent";
-      this.#context.warn(ONLY_KEYFRAMES);
-    }
-    this.#waitsSinceUs ??= timeUs;
-    if (this.#plan.isStills && timeUs - this.#waitsSinceUs > LONGEST_KEYFRAME_WAIT_US) {
-      throw this.#noKeyframe("Take the first picture with --skip 0");
-    }
-    return "useless";
+  async #pair(field: Subject): Promise<"skip" | void> {
+    this.#fieldPairs ??= new (await import("./field_pairs.ts")).FieldPairs();
+    const pair = await this.#fieldPairs.add(field.frame);
+    if (!pair) return "skip";
+    const { picture, first: { timeUs, utc } } = pair;
+    return await this.#decode({ ...field, picture, timeUs, utc });
   }
 
-  async #encode(
-    { encode, borrows }: Encoder,
-    frame: Frame,
-    picture: Picture,
-    keyframe: boolean,
-    moment: Omit<Shot, "packet" | "release">,
-  ): Promise<Shot> {
-    const circumstances = {
-      camera: this.#camera,
-      utc: moment.utc,
-      headers: frame.headers,
-      keyframe,
+  /** Sends a picture whose encoder may have to be loaded, or may need it decoded. */
+  async #decode(subject: Subject): Promise<"skip" | void> {
+    let { picture } = subject;
+    const encoder = this.#encoders.get(picture.format) ?? await this.#loadEncoder(picture.format);
+    try {
+      if (encoder.decode) picture = await encoder.decode(picture, subject.frame.headers);
+    } catch (error) {
+      this.#followsGap = true;
+      this.#context.warn(`A picture is left out. ${messageOf(error)}`);
+      return "skip";
+    }
+    await this.#send(encoder, { ...subject, picture });
+  }
+
+  #send(encoder: Encoder, subject: Subject): Pending {
+    const room = encoder.borrows ? this.#borrowings.room() : undefined;
+    if (!room) return this.#queue.add(this.#encode(encoder, subject));
+    return room.then(() => this.#queue.add(this.#encode(encoder, subject)));
+  }
+
+  /** Players need times that rise. */
+  #risingTime(timeUs: number): number {
+    if (timeUs > this.#lastUs || this.#plan.isStills) return this.#lastUs = timeUs;
+    this.#context.warn(OUT_OF_ORDER);
+    return this.#lastUs += this.#intervalUs;
+  }
+
+  #encode({ encode, borrows }: Encoder, subject: Subject): Shot | Promise<Shot> {
+    const { frame, picture, utc, keyframe } = subject;
+    const timeUs = this.#risingTime(subject.timeUs);
+    const followsGap = this.#followsGap;
+    this.#followsGap = false;
+    this.#h264.pictureWritten();
+
+    const jpeg = picture === frame ? CapturedFrame.checkedJpegOf(frame) : undefined;
+    const held = picture === frame ? frame.hold() : undefined;
+    const release = held ? this.#borrowings.add(held) : () => {};
+    const shotOf = (packet: Packet): Shot => {
+      if (!borrows) release();
+      return { packet, release: packet.recycle ?? release, timeUs, utc, followsGap };
     };
-    let held = picture === frame ? frame.hold() : undefined;
-    if (held) this.#borrowings.add();
-    const release = () => {
-      if (!held) return;
-      held.release();
-      held = undefined;
-      this.#borrowings.remove();
+    const failure = (error: unknown): Promise<never> => {
+      release();
+      return Promise.reject(cannotWrite(this.#plan.name, messageOf(error), error));
     };
     try {
-      const packet = await encode(held ?? picture, circumstances);
-      if (!borrows) release();
-      return { packet, release: packet.recycle ?? release, ...moment };
+      const circumstances = { camera: this.#camera, utc, headers: frame.headers, keyframe, jpeg };
+      const packet = encode(held ?? picture, circumstances);
+      return packet instanceof Promise ? packet.then(shotOf, failure) : shotOf(packet);
     } catch (error) {
-      release();
-      throw cannotWrite(this.#plan.name, messageOf(error), error);
+      return failure(error);
     }
   }
-}
-
-function isH264(format: string): boolean {
-  return findFormat(format)?.kind === "h264";
-}
-
-function areComplete(headers: Uint8Array | undefined): boolean {
-  const contents = headers && scanH264(headers);
-  return Boolean(contents?.sps.length && contents.pps.length);
 }

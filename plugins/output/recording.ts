@@ -1,5 +1,6 @@
+import type { Pending } from "../../base/pending.ts";
 import type { PluginContext, Stream } from "../../capture/contract.ts";
-import type { Muxer, Track } from "../../media/containers/track.ts";
+import type { Muxer, Records, Track } from "../../media/containers/track.ts";
 import type { Container } from "./containers.ts";
 import { FileNames } from "./names.ts";
 import type { Plan } from "./plan.ts";
@@ -19,6 +20,21 @@ interface OpenFile {
 }
 
 const describe = ({ width, height, format }: Track) => `${width}x${height} ${format}`;
+
+function append(file: OpenFile, { packet, timeUs, followsGap, release }: Shot): Pending {
+  const records = file.muxer.add(packet, { timeUs: timeUs - file.startUs, followsGap });
+  file.frames++;
+  return records.length === 1
+    ? file.sink.write(records[0]!, release)
+    : writeEach(file.sink, records, release);
+}
+
+async function writeEach(sink: Sink, records: Records, release: () => void): Promise<void> {
+  for (const [position, record] of records.entries()) {
+    // The packet's memory is in use until its last record is written.
+    await sink.write(record, position === records.length - 1 ? release : undefined);
+  }
+}
 
 /** Writes frames into one file after another: a new one for each segment and each change of mode. */
 export class Recording implements Writer {
@@ -50,19 +66,10 @@ export class Recording implements Writer {
     return (this.#file?.sink.waiting ?? 0) + (this.#closing?.sink.waiting ?? 0);
   }
 
-  async write(shot: Shot): Promise<void> {
-    const { packet, timeUs, followsGap, release } = shot;
-    if (this.#isPipeClosed) return release();
-    if (this.#file && this.#isOver(this.#file, shot)) await this.#beginClosing(this.#file);
-    const file = this.#file ??= await this.#open(shot);
-    file.frames++;
-    // The packet's memory is in use until its last record is written.
-    let last: readonly Uint8Array[] | undefined;
-    for (const record of file.muxer.add(packet, { timeUs: timeUs - file.startUs, followsGap })) {
-      if (last) await file.sink.write(last);
-      last = record;
-    }
-    await file.sink.write(last ?? [], release);
+  write(shot: Shot): Pending {
+    if (this.#isPipeClosed) return void shot.release();
+    const file = this.#file;
+    return file && !this.#isOver(file, shot) ? append(file, shot) : this.#writeToNewFile(shot);
   }
 
   async finish(): Promise<void> {
@@ -70,6 +77,12 @@ export class Recording implements Writer {
     const results = await Promise.allSettled([this.#closing?.done]);
     if (file) results.push(...await Promise.allSettled([this.#close(file)]));
     for (const result of results) if (result.status === "rejected") throw result.reason;
+  }
+
+  async #writeToNewFile(shot: Shot): Promise<void> {
+    if (this.#file) await this.#beginClosing(this.#file);
+    this.#file = await this.#open(shot);
+    await append(this.#file, shot);
   }
 
   /** Segments lie on a fixed grid, so they do not drift. A frame goes by its middle. */

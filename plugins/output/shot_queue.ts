@@ -1,4 +1,5 @@
 import { LIMITS } from "../../base/limits.ts";
+import type { Pending } from "../../base/pending.ts";
 import { totalLength } from "../../media/bytes.ts";
 import type { Shot, Writer } from "./writer.ts";
 
@@ -22,18 +23,13 @@ export class ShotQueue {
   }
 
   /** Gives a promise to wait for while the encoder or the writer is too far behind. */
-  add(encoding: Promise<Shot>): Promise<void> | undefined {
+  add(shot: Shot | Promise<Shot>): Pending {
+    const isNext = this.#length === 0 && !(shot instanceof Promise);
+    const writing = isNext ? this.#write(shot) : this.#writeInTurn(Promise.resolve(shot));
+    if (!writing) return undefined;
     this.#length++;
-    this.#encoding++;
-    const encoded = encoding.then(
-      (shot) => this.#countEncoded(totalLength(shot.packet.parts)),
-      () => this.#countEncoded(0),
-    );
-    this.#last = this.#last.then(async () => {
-      const bytes = await encoded;
-      await this.#write(encoding);
+    this.#last = writing.then(() => {
       this.#length--;
-      this.#encodedBytes -= bytes;
       this.#offerRoom();
     });
     return this.#hasRoom() ? undefined : (this.#room ??= Promise.withResolvers()).promise;
@@ -46,25 +42,32 @@ export class ShotQueue {
     if (this.#failure) throw this.#failure.error;
   }
 
-  #countEncoded(bytes: number): number {
+  async #writeInTurn(encoding: Promise<Shot>): Promise<void> {
+    const before = this.#last;
+    this.#encoding++;
+    const bytes = await encoding.then(({ packet }) => totalLength(packet.parts), () => 0);
     this.#encoding--;
     this.#encodedBytes += bytes;
     this.#offerRoom();
-    return bytes;
+    await before;
+    await encoding.then((shot) => this.#write(shot), (error) => this.#fail(error));
+    this.#encodedBytes -= bytes;
   }
 
-  async #write(encoding: Promise<Shot>): Promise<void> {
-    let shot: Shot | undefined;
+  #write(shot: Shot): Pending {
+    if (this.#failure) return void shot.release();
     try {
-      shot = await encoding;
-      if (this.#failure) shot.release();
-      else await this.#writer.write(shot);
+      return this.#writer.write(shot)?.catch((error) => this.#fail(error, shot));
     } catch (error) {
-      shot?.release();
-      if (this.#failure) return;
-      this.#failure = { error };
-      this.#onError(error);
+      return void this.#fail(error, shot);
     }
+  }
+
+  #fail(error: unknown, shot?: Shot): void {
+    shot?.release();
+    if (this.#failure) return;
+    this.#failure = { error };
+    this.#onError(error);
   }
 
   #hasRoom(): boolean {

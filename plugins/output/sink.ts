@@ -1,4 +1,5 @@
 import { LIMITS } from "../../base/limits.ts";
+import type { Pending } from "../../base/pending.ts";
 import { openTarget, type Target } from "./targets.ts";
 import { explainWriteError, isClosedPipe } from "./write_errors.ts";
 
@@ -6,7 +7,7 @@ export { checkWritable } from "./destination.ts";
 
 /** Below this size, copying into a batch costs less than a write of its own. */
 const COPY_BELOW_BYTES = 512 * 1024;
-const BATCH_BYTES = 2 * COPY_BELOW_BYTES;
+const BATCH_BYTES = 4 * COPY_BELOW_BYTES;
 /** How long a regular file's batch may wait to fill. A pipe's reader gets its bytes at once. */
 const BATCH_WAIT_MS = 100;
 
@@ -76,8 +77,8 @@ export class Sink {
    * Queues bytes, which must stay as they are until `done` is called. When the disk fills up, the
    * file ends with a whole call's bytes. Gives a promise to wait for while the queue is full.
    */
-  write(bytes: Uint8Array | readonly Uint8Array[], done?: () => void): void | Promise<void> {
-    if (this.#broken || this.#closing) return done?.();
+  write(bytes: Uint8Array | readonly Uint8Array[], done?: () => void): Pending {
+    if (this.#broken || this.#closing) return void done?.();
     let borrowed = false;
     for (const part of bytes instanceof Uint8Array ? [bytes] : bytes) {
       this.#accepted += part.length;
@@ -93,10 +94,12 @@ export class Sink {
     if (borrowed) this.#queue.push({ bytes: new Uint8Array(), done });
     else done?.();
 
-    if (this.#target.seek) this.#timer ??= setTimeout(() => this.#flush(), BATCH_WAIT_MS);
-    else this.#flush();
+    if (!this.#target.seek) this.#flush();
+    else if (this.#batchQueued < this.#batchLength) {
+      this.#timer ??= setTimeout(() => this.#flush(), BATCH_WAIT_MS);
+    }
     if (this.#queue.length > 0) this.#draining ??= this.#drain();
-    if (this.waiting <= LIMITS.writeQueueBytes) return;
+    if (this.waiting <= LIMITS.writeQueueBytes) return undefined;
     this.#target.hurry?.();
     return (this.#room ??= Promise.withResolvers()).promise;
   }
@@ -175,6 +178,8 @@ export class Sink {
         if (this.waiting <= LIMITS.writeQueueBytes) this.#makeRoom();
         if (this.#queue.length === 0 && this.#timer === undefined) this.#queueBatch();
       }
+      // The start of the batch is the memory most likely to be in the processor's cache.
+      if (this.#batchQueued === this.#batchLength) this.#batchLength = this.#batchQueued = 0;
     } catch (error) {
       await this.#break(error);
     }

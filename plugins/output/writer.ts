@@ -1,3 +1,4 @@
+import type { Pending } from "../../base/pending.ts";
 import type { Packet } from "../../media/containers/track.ts";
 
 /** A packet on its way into a file. */
@@ -19,6 +20,6 @@ export interface Writer {
   /** Bytes that it has taken and not yet written. */
   readonly waiting: number;
   /** Takes a shot, and releases it in time. */
-  write(shot: Shot): Promise<void>;
+  write(shot: Shot): Pending;
   finish(): Promise<void>;
 }
