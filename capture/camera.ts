@@ -145,7 +145,12 @@ export class OpenCamera implements Camera {
   async run(options: StreamOptions, settings: Omit<RunSettings, "limits">): Promise<Summary> {
     const limits = this.#limitsFor(options);
     const observers = [...settings.observers, ...supervisor ? [supervisor.observer(limits)] : []];
-    const run = new Run(this.#device, { ...settings, observers, limits });
+    const run = new Run(this.#device, {
+      ...settings,
+      observers,
+      limits,
+      ownsThread: supervisor?.ownsThread,
+    });
     const completion = run.complete();
     this.#activity = {
       finish() {

@@ -178,6 +178,8 @@ export interface Output extends Plugin {
   readonly bytes: number;
   /** Called once the camera streams, when there is time to spare until its first frame. */
   warmUp?(stream: Stream): void;
+  /** How long it can do without the event loop, from now. */
+  readonly idleUs?: () => number;
   /** How it turns pictures, if it does. */
   readonly orientation?: Orientation;
 }

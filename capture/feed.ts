@@ -22,6 +22,8 @@ export interface FeedSettings {
   readonly maxBuffers: number;
   /** Whether the driver goes round its buffers in a fixed order, whichever are queued. */
   readonly isCircular: boolean;
+  /** Whether the consumer may `block`. It then calls `watch` before it awaits anything. */
+  readonly mayBlock: boolean;
   /** Called when a buffer or an interruption may be waiting. */
   onChange(): void;
   onResize(buffers: number): void;
@@ -50,6 +52,7 @@ export class Feed implements Lender {
   readonly #settings: FeedSettings;
   #state: "ready" | "streaming" | "stopped" | "closed" = "ready";
   #poller: Poller | undefined;
+  /** `undefined` while nothing watches the device. */
   #pumping: Promise<void> | undefined;
   /** Whether the pending poll leaves frames out, because the driver has no buffer to fill. */
   #isDeaf = false;
@@ -79,10 +82,19 @@ export class Feed implements Lender {
     this.#poller = this.#handle.system.poller(this.#handle.fd);
     this.#state = "streaming";
     this.#expectingUs = monotonicUs();
-    this.#pumping = this.#pump(this.#poller).catch((error) => {
-      this.interruption ??= { kind: "failed", error };
-      this.#settings.onChange();
-    });
+    if (!this.#settings.mayBlock) this.watch();
+  }
+
+  /** Sees to it that buffers are taken in the background. */
+  watch(): void {
+    if (this.#state === "streaming" && !this.interruption) this.#pumping ??= this.#pump();
+  }
+
+  /** Holds the thread until a buffer is filled, for `micros` at most. Tells whether one is. */
+  block(micros: number): boolean {
+    if (this.#pumping || !this.#poller?.block || this.queue.queued === 0) return false;
+    this.#look(this.#poller.block(POLL.IN | POLL.PRI, Math.ceil(micros / 1000)));
+    return this.backlog.length > 0;
   }
 
   /** The next filled buffer, if there is one. Taking it ends the consumer's turn with the last. */
@@ -109,6 +121,7 @@ export class Feed implements Lender {
 
   /** Lets the event loop have one turn, in which the driver is asked again. */
   breathe(): Promise<void> {
+    this.watch();
     return new Promise((resolve) => {
       // Waking the poll takes microseconds, where a timer takes a millisecond.
       if (!this.#isPolling) return void setTimeout(resolve, 0);
@@ -149,23 +162,45 @@ export class Feed implements Lender {
     this.#state = "closed";
   }
 
-  async #pump(poller: Poller): Promise<void> {
-    for (let misses = 0; this.#state === "streaming" && !this.interruption;) {
-      this.#isDeaf = this.queue.queued === 0;
-      const leftMs = (this.#expectingUs + this.#settings.timeoutUs - monotonicUs()) / 1000;
-      const timeoutMs = this.#isDeaf ? LONGEST_POLL_MS : Math.min(leftMs, LONGEST_POLL_MS);
-      const events = this.#isDeaf ? POLL.PRI : POLL.IN | POLL.PRI;
-      this.#isPolling = true;
-      const ready = await poller.wait(events, Math.max(0, Math.ceil(timeoutMs)));
-      this.#isPolling = false;
-      this.#afterPoll?.();
-      if (this.#state !== "streaming") return;
-      const before = this.#expectingUs;
+  async #pump(): Promise<void> {
+    try {
+      for (let misses = 0; this.#state === "streaming" && !this.interruption;) {
+        const ready = await this.#poll();
+        this.#isPolling = false;
+        this.#afterPoll?.();
+        if (this.#state !== "streaming") return;
+        const before = this.#expectingUs;
+        this.#look(ready);
+        this.#settings.onChange();
+        // A consumer that is waiting gets its turn now, and chooses how to wait for the next.
+        if (this.#settings.mayBlock && !this.#takenUs && this.backlog.length > 0) return;
+        misses = ready && this.#expectingUs === before ? misses + 1 : 0;
+        if (misses > 2) await new Promise((resolve) => setTimeout(resolve, BACK_OFF_MS));
+      }
+    } catch (error) {
+      this.interruption ??= { kind: "failed", error };
+      this.#settings.onChange();
+    } finally {
+      this.#pumping = undefined;
+    }
+  }
+
+  #poll(): Promise<number> {
+    this.#isDeaf = this.queue.queued === 0;
+    const leftMs = (this.#expectingUs + this.#settings.timeoutUs - monotonicUs()) / 1000;
+    const timeoutMs = this.#isDeaf ? LONGEST_POLL_MS : Math.min(leftMs, LONGEST_POLL_MS);
+    const events = this.#isDeaf ? POLL.PRI : POLL.IN | POLL.PRI;
+    this.#isPolling = true;
+    return this.#poller!.wait(events, Math.max(0, Math.ceil(timeoutMs)));
+  }
+
+  /** Takes what a poll has told of. */
+  #look(ready: number): void {
+    try {
       this.#drain(false);
       this.#judge(ready);
-      this.#settings.onChange();
-      misses = ready && this.#expectingUs === before ? misses + 1 : 0;
-      if (misses > 2) await new Promise((resolve) => setTimeout(resolve, BACK_OFF_MS));
+    } catch (error) {
+      this.interruption ??= { kind: "failed", error };
     }
   }
 

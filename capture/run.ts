@@ -13,6 +13,8 @@ export interface RunSettings extends Stages {
   readonly gate?: Gate;
   /** Whether a stage may ask a frame for its picture. */
   readonly decodes: boolean;
+  /** Whether the process does nothing but this run. */
+  readonly ownsThread?: boolean;
 }
 
 /** How many different warnings are remembered, so that each is given once. */
@@ -23,6 +25,12 @@ const PATIENCE_S = 3;
 function endingFor(error: unknown): Ending {
   const code = error instanceof V4capError ? error.code : undefined;
   return code === "disconnected" || code === "stalled" ? code : "error";
+}
+
+/** Plugins may have timers and servers, and other code in the process may have anything. */
+function idleTimeOf({ ownsThread, plugins, output }: RunSettings): (() => number) | undefined {
+  if (!ownsThread || plugins.length > 0) return undefined;
+  return output ? output.idleUs : () => Infinity;
 }
 
 /** One capture: a camera's frames through a chain of plugins, until something ends it. */
@@ -42,7 +50,13 @@ export class Run {
     const { limits, gate, decodes } = settings;
     const emit = this.#emit.bind(this);
     this.#settings = settings;
-    this.#source = new FrameSource(device, { limits, gate, decodes, emit });
+    this.#source = new FrameSource(device, {
+      limits,
+      gate,
+      decodes,
+      emit,
+      idleUs: idleTimeOf(settings),
+    });
     this.#chain = new Chain(settings, {
       emit,
       fail: (error) => this.#fail(error),
@@ -96,7 +110,10 @@ export class Run {
         this.#statistics.add(frame);
         if (source.timeline.starved) this.#lostByUs += frame.dropped;
         const pending = this.#chain.process(frame);
-        if (pending) await pending;
+        if (pending) {
+          source.watch();
+          await pending;
+        }
         frame.release();
       }
     }

@@ -17,11 +17,18 @@ export interface SourceSettings {
   readonly limits: StreamLimits;
   readonly decodes: boolean;
   readonly gate?: Gate;
+  /**
+   * How long the thread has nothing else to do, where that can be known. The wait for a frame then
+   * holds it, and the consumer has to call `watch` before it awaits anything else.
+   */
+  readonly idleUs?: () => number;
   emit(event: string, details?: Record<string, unknown>): void;
 }
 
 /** A device that always has a frame must not keep signals and timers from being seen. */
 const SLICE_US = 8000;
+/** Nor must waits that hold the thread, though they leave the processor free. */
+const BLOCKING_SLICE_US = 100_000;
 /** The time between attempts to get a device or its signal back. */
 const RETRY_MS = 200;
 /** How long after the end a frame taken before it may still arrive, beyond two intervals. */
@@ -45,6 +52,8 @@ export class FrameSource {
   #goodFrames = 0;
   #lastTimeUs = 0;
   #sliceEndUs = 0;
+  /** When the event loop last had a turn. */
+  #yieldedUs = monotonicUs();
   /** When the current run of damaged frames began; 0 after a good one. */
   #damagedSinceUs = 0;
   #isFresh = true;
@@ -56,6 +65,7 @@ export class FrameSource {
     this.#toSkip = settings.limits.skip;
     this.#streamer = new Streamer(device, settings.limits, {
       decodes: settings.decodes,
+      mayBlock: settings.idleUs !== undefined,
       emit: settings.emit,
       wake: () => this.#waiter?.(),
       pause: () => this.#pause(),
@@ -101,12 +111,22 @@ export class FrameSource {
   async wait(): Promise<boolean> {
     if (this.ended) return false;
     const { feed } = this.#streamer.current;
+    const nowUs = monotonicUs();
     if (feed.interruption && feed.backlog.length === 0) await this.#recover();
-    else if (feed.backlog.length > 0 || monotonicUs() > this.#sliceEndUs && !feed.isDry) {
+    else if (feed.backlog.length > 0 || nowUs > this.#sliceEndUs && !feed.isDry) {
       await feed.breathe();
+    } else if (this.#blockForFrame(nowUs)) {
+      this.#sliceEndUs = monotonicUs() + SLICE_US;
+      return true;
     } else await this.#awaitFrame();
-    this.#sliceEndUs = monotonicUs() + SLICE_US;
+    this.#yieldedUs = monotonicUs();
+    this.#sliceEndUs = this.#yieldedUs + SLICE_US;
     return !this.ended;
+  }
+
+  /** Has frames taken from the driver while the consumer awaits something else. */
+  watch(): void {
+    this.#streamer.current.feed.watch();
   }
 
   /** Stops the device. Frames that are held stay valid until `close`. */
@@ -207,8 +227,16 @@ export class FrameSource {
     });
   }
 
+  #blockForFrame(nowUs: number): boolean {
+    const idleUs = this.#settings.idleUs?.() ?? 0;
+    const micros = Math.min(idleUs, this.#yieldedUs + BLOCKING_SLICE_US - nowUs);
+    // A wait that is bound to end before the frame comes would only be one more wake-up.
+    return micros > this.timeline.intervalUs / 2 && this.#streamer.current.feed.block(micros);
+  }
+
   async #awaitFrame(): Promise<void> {
     const { feed } = this.#streamer.current;
+    feed.watch();
     const graceUs = GRACE_US + 2 * Math.min(this.timeline.intervalUs, GRACE_US);
     const endUs = monotonicUs() + Math.max(this.#remainingUs(), 0) + graceUs;
     // The feed wakes us at least twice a second, so only the last second needs a timer.

@@ -20,6 +20,7 @@ export interface Stretch {
 export interface StreamerHost {
   /** Whether somebody may ask a frame for its picture, which may need a decoder at hand. */
   readonly decodes: boolean;
+  readonly mayBlock: boolean;
   emit(event: string, details?: Record<string, unknown>): void;
   /** Something may be ready. */
   wake(): void;
@@ -65,6 +66,7 @@ export class Streamer {
       maxBuffers: buffers.maxBuffers,
       // v4l2loopback writes over a buffer that is held; libcamerify names the wrong one after it.
       isCircular: /loopback|libcamera/i.test(capabilities.driver),
+      mayBlock: this.#host.mayBlock,
       onChange: this.#host.wake,
       onResize: (count) => this.#host.emit("buffers", { count }),
     });

@@ -9,6 +9,8 @@ export interface Supervisor {
   readonly signal: AbortSignal;
   /** Whether every camera prints its ioctls. */
   readonly verbose?: boolean;
+  /** Whether the process does nothing but one capture. */
+  readonly ownsThread?: boolean;
   /** A last stage for a run that is about to start. */
   observer(limits: StreamLimits): Plugin;
 }

@@ -53,7 +53,11 @@ export async function runCapture<Given extends CaptureFlags>(
   let summary: Summary | undefined;
   try {
     summary = await supervised(
-      { signal, observer: (limits) => progress(terminal, { ...limits, ...settings, ...shown }) },
+      {
+        signal,
+        ownsThread: true,
+        observer: (limits) => progress(terminal, { ...limits, ...settings, ...shown }),
+      },
       () => job(options),
     );
   } catch (error) {

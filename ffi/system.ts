@@ -11,10 +11,12 @@ export interface Memory {
   free(): void;
 }
 
-/** Waits on one descriptor without blocking the event loop, one wait at a time. */
+/** Waits on one descriptor, one wait at a time. */
 export interface Poller {
   /** Resolves to the events that are ready; to 0 after the timeout or a `wake`. */
   wait(events: number, timeoutMs: number): Promise<number>;
+  /** Like `wait`, but holds this thread, which saves two switches to another. */
+  block?(events: number, timeoutMs: number): number;
   wake(): void;
   /** Only once no wait is pending. */
   close(): void;

@@ -53,6 +53,10 @@ export class FrameWriter {
     this.#h264 = new H264Roles(plan, context.warn);
   }
 
+  get idleUs(): number {
+    return this.#rehearsal ? 0 : this.#queue.idleUs;
+  }
+
   /** Gets ready for a mode. Throws `"unsupported"` if its frames cannot be written. */
   async prepare(stream: Stream): Promise<void> {
     const { format, field, card, fps } = stream;

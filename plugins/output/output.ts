@@ -54,6 +54,7 @@ export async function createOutput(
       }
     },
     warmUp: (stream) => frames?.warmUp(stream),
+    idleUs: () => frames!.idleUs,
     frame: (frame) => frames!.write(frame),
     event({ event }) {
       if (event === "restarted" || event === "reconnected") frames?.expectGap();

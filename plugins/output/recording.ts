@@ -66,6 +66,10 @@ export class Recording implements Writer {
     return (this.#file?.sink.waiting ?? 0) + (this.#closing?.sink.waiting ?? 0);
   }
 
+  get idleUs(): number {
+    return this.#closing ? 0 : this.#file?.sink.idleUs ?? Infinity;
+  }
+
   write(shot: Shot): Pending {
     if (this.#isPipeClosed) return void shot.release();
     const file = this.#file;
@@ -126,7 +130,7 @@ export class Recording implements Writer {
   async #beginClosing(file: OpenFile): Promise<void> {
     await this.#closing?.done;
     const done = this.#close(file);
-    done.catch((error) => this.#context.fail(error));
+    done.then(() => this.#closing = undefined, (error) => this.#context.fail(error));
     this.#closing = { sink: file.sink, done };
   }
 

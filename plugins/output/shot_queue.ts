@@ -22,6 +22,10 @@ export class ShotQueue {
     this.#onError = onError;
   }
 
+  get idleUs(): number {
+    return this.#length > 0 ? 0 : this.#writer.idleUs;
+  }
+
   /** Gives a promise to wait for while the encoder or the writer is too far behind. */
   add(shot: Shot | Promise<Shot>): Pending {
     const isNext = this.#length === 0 && !(shot instanceof Promise);

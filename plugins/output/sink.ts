@@ -47,6 +47,7 @@ export class Sink {
   #batchQueued = 0;
   readonly #spareBatches: Uint8Array[] = [];
   #timer: ReturnType<typeof setTimeout> | undefined;
+  #flushDueMs = 0;
   #accepted = 0;
   #written = 0;
   /** Where each `write` ends, from the last one that is whole in the output. */
@@ -73,6 +74,12 @@ export class Sink {
     return this.#broken ? 0 : this.#accepted - this.#written;
   }
 
+  /** How long it can do without the event loop. */
+  get idleUs(): number {
+    if (this.#draining) return 0;
+    return this.#timer === undefined ? Infinity : (this.#flushDueMs - performance.now()) * 1000;
+  }
+
   /**
    * Queues bytes, which must stay as they are until `done` is called. When the disk fills up, the
    * file ends with a whole call's bytes. Gives a promise to wait for while the queue is full.
@@ -95,8 +102,9 @@ export class Sink {
     else done?.();
 
     if (!this.#target.seek) this.#flush();
-    else if (this.#batchQueued < this.#batchLength) {
-      this.#timer ??= setTimeout(() => this.#flush(), BATCH_WAIT_MS);
+    else if (this.#timer === undefined && this.#batchQueued < this.#batchLength) {
+      this.#flushDueMs = performance.now() + BATCH_WAIT_MS;
+      this.#timer = setTimeout(() => this.#flush(), BATCH_WAIT_MS);
     }
     if (this.#queue.length > 0) this.#draining ??= this.#drain();
     if (this.waiting <= LIMITS.writeQueueBytes) return undefined;

@@ -10,6 +10,7 @@ import type { Shot, Writer } from "./writer.ts";
 export class Stills implements Writer {
   bytes = 0;
   readonly waiting = 0;
+  readonly idleUs = Infinity;
   readonly #nameAt: (utc: string) => string;
   readonly #context: PluginContext;
 

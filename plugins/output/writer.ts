@@ -19,6 +19,8 @@ export interface Writer {
   readonly bytes: number;
   /** Bytes that it has taken and not yet written. */
   readonly waiting: number;
+  /** How long it can do without the event loop, once its last `write` is done. */
+  readonly idleUs: number;
   /** Takes a shot, and releases it in time. */
   write(shot: Shot): Pending;
   finish(): Promise<void>;
