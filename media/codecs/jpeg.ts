@@ -7,7 +7,7 @@ import { pictureOf, type PixelFormat } from "../pixels/formats.ts";
 import { chromaOf, splitYuv, SUBSAMPLING } from "../pixels/planar.ts";
 import { convertibleFormat, woven } from "../pixels/planes.ts";
 import { matrixOf } from "../pixels/ycbcr.ts";
-import { Pool } from "./pool.ts";
+import { MOST_AT_ONCE, Pool } from "./pool.ts";
 
 /** What one compression needs, kept from frame to frame. */
 interface Workspace {
@@ -18,24 +18,29 @@ interface Workspace {
 /** As many as the frames that overlap at the start of a recording. */
 const FIRST_WORKERS = 3;
 
-// One more than the cores, so that the next picture is ready when a core comes free.
-const workspaces = new Pool<Workspace>(navigator.hardwareConcurrency + 1, () => ({
+const workspaces = new Pool<Workspace>(MOST_AT_ONCE, () => ({
   pixels: new Uint8Array(),
 }));
 
 /**
  * Compresses a picture at a quality from 1 to 100. Calls may overlap, and then use every core.
- * The picture's memory has to stay valid until the promise settles.
+ * The picture's memory has to stay valid until `onRead` is called, or the promise settles.
  */
-export async function encodeJpeg(picture: Picture, quality: number): Promise<Uint8Array> {
+export async function encodeJpeg(
+  picture: Picture,
+  quality: number,
+  onRead?: () => void,
+): Promise<Uint8Array> {
   const format = convertibleFormat(picture.format);
-  await prepareDecoder(picture.format);
+  if (format.kind === "jpeg") await prepareDecoder(picture.format);
   return await workspaces.use(async (workspace) => {
     makeRoom(workspace, picture.width, picture.height);
     // A JPEG's own header, not the picture, says how large it is.
     const into = format.kind === "jpeg" ? undefined : workspace.pixels;
+    const source = sourceOf(picture, format, into);
+    onRead?.();
     workspace.compressor ??= await newCompressor();
-    return await workspace.compressor.compress(sourceOf(picture, format, into), quality);
+    return await workspace.compressor.compress(source, quality);
   });
 }
 

@@ -1,3 +1,6 @@
+/** One more than the cores, so that the next picture is ready when a core comes free. */
+export const MOST_AT_ONCE = Math.min(navigator.hardwareConcurrency, 8) + 1;
+
 /** Lends out a bounded number of costly things, made on demand, in the order of asking. */
 export class Pool<Item> {
   readonly #create: () => Item;
@@ -10,9 +13,9 @@ export class Pool<Item> {
     this.#create = create;
   }
 
-  /** Runs `work` with an item that nothing else is using. */
+  /** Runs `work` with an item that nothing else is using, at once if there is one. */
   async use<Result>(work: (item: Item) => Promise<Result>): Promise<Result> {
-    const item = this.#idle.pop() ?? await this.#next();
+    const item = this.#idle.pop() ?? this.#make() ?? await this.#handedOn();
     try {
       return await work(item);
     } finally {
@@ -22,9 +25,13 @@ export class Pool<Item> {
     }
   }
 
-  #next(): Item | Promise<Item> {
-    if (this.#unmade === 0) return new Promise((resolve) => this.#waiting.push(resolve));
+  #make(): Item | undefined {
+    if (this.#unmade === 0) return undefined;
     this.#unmade--;
     return this.#create();
+  }
+
+  #handedOn(): Promise<Item> {
+    return new Promise((resolve) => this.#waiting.push(resolve));
   }
 }

@@ -17,6 +17,8 @@ export interface Circumstances extends Provenance {
   readonly headers: Uint8Array | undefined;
   /** Where the picture lies in a JPEG frame, if that is known. */
   readonly jpeg?: JpegSpan;
+  /** Lets the picture go before its packet is ready. */
+  readonly release?: () => void;
 }
 
 type Encode = (picture: Picture, circumstances: Circumstances) => Packet | Promise<Packet>;
@@ -74,7 +76,11 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
     const { encodeJpeg, prepareEncoder } = await import("../../media/codecs/jpeg.ts");
     if (!plan.isStills) await prepareEncoder();
     return async (picture, circumstances) => {
-      const jpeg = await encodeJpeg(picture, plan.quality ?? DEFAULT_JPEG_QUALITY);
+      const jpeg = await encodeJpeg(
+        picture,
+        plan.quality ?? DEFAULT_JPEG_QUALITY,
+        circumstances.release,
+      );
       return { ...jpegPacket(plan, picture, [jpeg], circumstances), recycle: () => recycle(jpeg) };
     };
   },

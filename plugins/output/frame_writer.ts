@@ -177,7 +177,14 @@ export class FrameWriter {
       return Promise.reject(cannotWrite(this.#plan.name, messageOf(error), error));
     };
     try {
-      const circumstances = { camera: this.#camera, utc, headers: frame.headers, keyframe, jpeg };
+      const circumstances = {
+        camera: this.#camera,
+        utc,
+        headers: frame.headers,
+        keyframe,
+        jpeg,
+        release,
+      };
       const packet = encode(held ?? picture, circumstances);
       return packet instanceof Promise ? packet.then(shotOf, failure) : shotOf(packet);
     } catch (error) {

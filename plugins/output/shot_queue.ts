@@ -1,10 +1,8 @@
 import { LIMITS } from "../../base/limits.ts";
 import type { Pending } from "../../base/pending.ts";
 import { totalLength } from "../../media/bytes.ts";
+import { MOST_AT_ONCE } from "../../media/codecs/pool.ts";
 import type { Shot, Writer } from "./writer.ts";
-
-/** One more than the cores, so that the next picture is ready when a core comes free. */
-const MOST_ENCODING = Math.min(navigator.hardwareConcurrency, 8) + 1;
 
 /** Hands shots to a writer in the order that they were added, however their encoding overlaps. */
 export class ShotQueue {
@@ -76,7 +74,7 @@ export class ShotQueue {
 
   #hasRoom(): boolean {
     const isFull = this.#encodedBytes + this.#writer.waiting > LIMITS.writeQueueBytes;
-    return this.#length === 0 || (this.#encoding < MOST_ENCODING && !isFull);
+    return this.#length === 0 || (this.#encoding < MOST_AT_ONCE && !isFull);
   }
 
   #offerRoom(): void {

@@ -6,7 +6,7 @@ import { explainWriteError, isClosedPipe } from "./write_errors.ts";
 export { checkWritable } from "./destination.ts";
 
 /** Below this size, copying into a batch costs less than a write of its own. */
-const COPY_BELOW_BYTES = 512 * 1024;
+const COPY_BELOW_BYTES = 2 ** 20;
 const BATCH_BYTES = 4 * COPY_BELOW_BYTES;
 /** How long a regular file's batch may wait to fill. A pipe's reader gets its bytes at once. */
 const BATCH_WAIT_MS = 100;
