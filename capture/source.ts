@@ -1,4 +1,5 @@
 import type { Ending } from "../base/summary.ts";
+import { after } from "../base/timer.ts";
 import { monotonicUs } from "../ffi/clock.ts";
 import { explain } from "../v4l2/explain.ts";
 import type { Frame, FrameRecord, Stream } from "./contract.ts";
@@ -218,9 +219,9 @@ export class FrameSource {
   /** Resolves at a wake-up or after `micros`, and tells whether the time ran out. */
   #sleep(micros: number): Promise<boolean> {
     return new Promise((resolve) => {
-      const timer = micros < 1e6 ? setTimeout(resolve, micros / 1000, true) : undefined;
+      const cancel = micros < 1e6 ? after(micros / 1000, () => resolve(true)) : undefined;
       this.#waiter = () => {
-        if (timer !== undefined) clearTimeout(timer);
+        cancel?.();
         this.#waiter = undefined;
         resolve(false);
       };

@@ -44,6 +44,9 @@ export async function runCapture<Given extends CaptureFlags>(
     io: flags.io as CaptureOptions["io"],
     set,
     plugin: undefined,
+    device: undefined,
+    json: undefined,
+    quiet: undefined,
     plugins,
     signal,
   };

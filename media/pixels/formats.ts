@@ -3,27 +3,33 @@
 import { isSensibleSize } from "../../base/limits.ts";
 import { FULL_RANGE_SRGB, type Image, type Picture } from "../picture.ts";
 import { planeSizes, tightStrides } from "./geometry.ts";
-import {
-  bitFields,
-  compressed,
-  interleaved,
-  type Layout,
-  mipi,
-  type PixelFormat,
-  planar,
-  separate,
-} from "./layout.ts";
+import * as layouts from "./layout.ts";
+import type { Layout, PixelFormat } from "./layout.ts";
 
 export { leastPlaneSizes, planeSizes, tightStrides } from "./geometry.ts";
 export type { PixelFormat } from "./layout.ts";
 
-type Row = [fourcc: string, layout: Layout, ...names: string[]];
+type Row = [fourcc: string, layout: () => Layout, ...names: string[]];
+
+/** A run uses a few layouts, and working them all out would add 3 ms to every start. */
+function onDemand<Words extends unknown[]>(
+  layoutOf: (...words: Words) => Layout,
+): (...words: Words) => () => Layout {
+  return (...words) => () => layoutOf(...words);
+}
+
+const bitFields = onDemand(layouts.bitFields);
+const compressed = onDemand(layouts.compressed);
+const interleaved = onDemand(layouts.interleaved);
+const mipi = onDemand(layouts.mipi);
+const planar = onDemand(layouts.planar);
+const separate = onDemand((joined: () => Layout) => layouts.separate(joined()));
 
 /** The rows of the four Bayer patterns, whose samples are stored like those of `grey`. */
-function bayer(fourccs: string, grey: Layout, suffix: string, ffmpegSuffix?: string): Row[] {
+function bayer(fourccs: string, grey: () => Layout, suffix: string, ffmpegSuffix?: string): Row[] {
   return (["BGGR", "GBRG", "GRBG", "RGGB"] as const).map((pattern, index) => [
     fourccs.split(" ")[index]!,
-    { ...grey, kind: "bayer", pattern },
+    () => ({ ...grey(), kind: "bayer", pattern }),
     ...ffmpegSuffix ? [`bayer_${pattern.toLowerCase()}${ffmpegSuffix}`] : [],
     `s${pattern.toLowerCase()}${suffix}`,
   ]);
@@ -147,23 +153,27 @@ const ROWS: readonly Row[] = [
   ...bayer("pBEE pGEE pgEE pREE", mipi(14), "14p"),
 ];
 
-/** Every format that v4cap knows. */
-export const FORMATS: readonly PixelFormat[] = ROWS.map(([fourcc, layout, ...names]) => ({
-  fourcc,
-  names,
-  ...layout,
-}));
+const made = new Map<string, PixelFormat>();
 
-const BY_FOURCC = new Map(FORMATS.map((format) => [format.fourcc, format]));
+function formatOf([fourcc, layout, ...names]: Row): PixelFormat {
+  if (!made.has(fourcc)) made.set(fourcc, { fourcc, names, ...layout() });
+  return made.get(fourcc)!;
+}
+
+/** Every format that v4cap knows. */
+export function allFormats(): PixelFormat[] {
+  return ROWS.map(formatOf);
+}
 
 /** The format with this fourcc or usual name, in any case. Exact case wins: pGAA is not pgAA. */
 export function findFormat(fourccOrName: string): PixelFormat | undefined {
-  const exact = BY_FOURCC.get(fourccOrName);
-  if (exact) return exact;
+  const known = made.get(fourccOrName);
+  if (known) return known;
   const name = fourccOrName.replaceAll(" ", "");
   const folded = name.toLowerCase();
-  return BY_FOURCC.get(name) ??
-    FORMATS.find(({ fourcc, names }) => fourcc.toLowerCase() === folded || names.includes(folded));
+  const row = ROWS.find((row) => row[0] === name) ??
+    ROWS.find((row) => row[0].toLowerCase() === folded || row.includes(folded, 2));
+  return row && formatOf(row);
 }
 
 /** A tightly packed image as a picture over the same memory. YUV is taken as limited BT.601. */

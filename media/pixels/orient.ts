@@ -3,7 +3,7 @@
 import type { Field, Orientation, Picture } from "../picture.ts";
 import { readChannel, writeChannel } from "./channels.ts";
 import { toRgb } from "./convert.ts";
-import { FORMATS, pictureOf, type PixelFormat } from "./formats.ts";
+import { allFormats, pictureOf, type PixelFormat } from "./formats.ts";
 import { blankPicture, convertibleFormat, woven } from "./planes.ts";
 import { remapSamples, tapsFor } from "./samples.ts";
 
@@ -73,7 +73,7 @@ function orientedFourcc(format: PixelFormat, across: Side, down: Side): string {
   const turned = [0, 1, 2, 3].map((n) => pattern[place(across, n & 1) + place(down, n >> 1)]).join(
     "",
   );
-  return FORMATS.find((other) =>
+  return allFormats().find((other) =>
     other.pattern === turned && other.depth === depth &&
     other.channels[0]!.packing === channels[0]!.packing
   )!.fourcc;

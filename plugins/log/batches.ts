@@ -1,3 +1,4 @@
+import { after } from "../../base/timer.ts";
 import type { Destination } from "./format.ts";
 
 /** Half of the promised second, so that the write itself has time too. */
@@ -17,7 +18,7 @@ export class Batches {
   #failure: { error: unknown } | undefined;
   #text = "";
   #backlog = 0;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #cancelFlush: (() => void) | undefined;
 
   constructor(open: () => Promise<Destination>, onError: (error: unknown) => void) {
     this.#open = open;
@@ -32,7 +33,7 @@ export class Batches {
   add(lines: string): Promise<void> | undefined {
     this.#text += lines;
     if (!this.isOpen || this.#text.length >= BATCH_CHARACTERS) this.#flush();
-    else this.#timer ??= setTimeout(() => this.#flush(), FLUSH_MS);
+    else this.#cancelFlush ??= after(FLUSH_MS, () => this.#flush());
     return this.#backlog > BACKLOG_BYTES ? this.#written : undefined;
   }
 
@@ -44,8 +45,8 @@ export class Batches {
   }
 
   #flush(): void {
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
+    this.#cancelFlush?.();
+    this.#cancelFlush = undefined;
     const bytes = encoder.encode(this.#text);
     this.#text = "";
     this.#backlog += bytes.length;

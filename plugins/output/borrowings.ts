@@ -1,4 +1,5 @@
 import type { Pending } from "../../base/pending.ts";
+import { after } from "../../base/timer.ts";
 import type { HeldFrame, Stream } from "../../capture/contract.ts";
 
 /**
@@ -36,12 +37,12 @@ export class Borrowings {
     if (this.#count < this.#spared || this.#isBehind) return undefined;
     return new Promise((resolve) => {
       const end = (isBehind: boolean): void => {
-        clearTimeout(timer);
+        cancel();
         this.#onReturn = undefined;
         this.#isBehind = isBehind;
         resolve();
       };
-      const timer = setTimeout(end, this.#patienceMs, true);
+      const cancel = after(this.#patienceMs, () => end(true));
       this.#onReturn = () => end(false);
     });
   }

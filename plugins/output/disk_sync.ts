@@ -1,3 +1,5 @@
+import { after } from "../../base/timer.ts";
+
 const SYNC_EVERY_MS = 1000;
 
 /** Keeps what is written to a file on its disk, against a power failure. */
@@ -12,30 +14,32 @@ export interface DiskSync {
 export function keepSynced(path: string): DiskSync {
   // Deno runs the calls on one handle in turn, so a sync on the writer's would hold up its writes.
   const handle = Deno.openSync(path, { write: true });
-  let changed = false;
+  /** Set while a change waits for its sync. */
+  let cancel: (() => void) | undefined;
   let syncing: Promise<void> | undefined;
   let failure: unknown;
 
-  function sync(): Promise<void> | undefined {
-    if (syncing || !changed) return syncing;
-    changed = false;
+  function sync(): Promise<void> {
+    cancel?.();
+    cancel = undefined;
     return syncing = handle.syncData().catch((error) => {
       // EINVAL, ENOSYS, ENOTSUP: the file system cannot sync, which is no reason to stop recording.
       if (!/os error (22|38|95)\b/.test(error.message)) failure = error;
     }).finally(() => syncing = undefined);
   }
-  const timer = setInterval(sync, SYNC_EVERY_MS);
-  Deno.unrefTimer(timer);
+
+  function syncSoon(): void {
+    cancel = after(SYNC_EVERY_MS, () => syncing ? syncSoon() : sync());
+  }
 
   return {
     touch() {
       if (failure) throw failure;
-      changed = true;
+      if (!cancel) syncSoon();
     },
     async finish() {
-      clearInterval(timer);
-      await syncing;
-      await sync();
+      while (syncing) await syncing;
+      if (cancel) await sync();
       handle.close();
       if (failure) throw failure;
     },

@@ -1,6 +1,7 @@
 // Work that the first picture would otherwise wait for, done while the camera is still exposing it.
 
 import type { Stream } from "../../capture/contract.ts";
+import { withExif } from "../../media/exif.ts";
 import { findJpeg } from "../../media/jpeg_segments.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import type { Encoder } from "./encoders.ts";
@@ -10,11 +11,14 @@ const SIDE = 16;
 /** Encodes a tiny picture, which loads the native libraries and compiles the code on its way. */
 export async function rehearse(encoder: Encoder, stream: Stream): Promise<void> {
   const format = findFormat(stream.format);
-  if (format?.kind === "jpeg") findJpeg(new Uint8Array(SIDE));
+  const provenance = { camera: stream.card, utc: new Date().toISOString() };
+  if (format?.kind === "jpeg") {
+    findJpeg(new Uint8Array(SIDE));
+    withExif([], provenance);
+  }
   if (!format?.planes.length || encoder.borrows) return;
   const { blankPicture } = await import("../../media/pixels/planes.ts");
   await encoder.reserve?.(stream);
   const picture = blankPicture({ ...stream, width: SIDE, height: SIDE });
-  const utc = new Date().toISOString();
-  await encoder.encode(picture, { camera: stream.card, utc, keyframe: true, headers: undefined });
+  await encoder.encode(picture, { ...provenance, keyframe: true, headers: undefined });
 }

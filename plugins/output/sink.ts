@@ -1,5 +1,6 @@
 import { LIMITS } from "../../base/limits.ts";
 import type { Pending } from "../../base/pending.ts";
+import { after } from "../../base/timer.ts";
 import { openTarget, type Target } from "./targets.ts";
 import { explainWriteError, isClosedPipe } from "./write_errors.ts";
 
@@ -46,8 +47,7 @@ export class Sink {
   /** Where the batch's bytes that are not yet in the queue begin. */
   #batchQueued = 0;
   readonly #spareBatches: Uint8Array[] = [];
-  #timer: ReturnType<typeof setTimeout> | undefined;
-  #flushDueMs = 0;
+  #nextFlush: { readonly dueMs: number; cancel(): void } | undefined;
   #accepted = 0;
   #written = 0;
   /** Where each `write` ends, from the last one that is whole in the output. */
@@ -77,7 +77,7 @@ export class Sink {
   /** How long it can do without the event loop. */
   get idleUs(): number {
     if (this.#draining) return 0;
-    return this.#timer === undefined ? Infinity : (this.#flushDueMs - performance.now()) * 1000;
+    return this.#nextFlush ? (this.#nextFlush.dueMs - performance.now()) * 1000 : Infinity;
   }
 
   /**
@@ -102,9 +102,11 @@ export class Sink {
     else done?.();
 
     if (!this.#target.seek) this.#flush();
-    else if (this.#timer === undefined && this.#batchQueued < this.#batchLength) {
-      this.#flushDueMs = performance.now() + BATCH_WAIT_MS;
-      this.#timer = setTimeout(() => this.#flush(), BATCH_WAIT_MS);
+    else if (this.#batchQueued < this.#batchLength) {
+      this.#nextFlush ??= {
+        dueMs: performance.now() + BATCH_WAIT_MS,
+        cancel: after(BATCH_WAIT_MS, () => this.#flush()),
+      };
     }
     if (this.#queue.length > 0) this.#draining ??= this.#drain();
     if (this.waiting <= LIMITS.writeQueueBytes) return undefined;
@@ -168,8 +170,8 @@ export class Sink {
   }
 
   #flush(): void {
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
+    this.#nextFlush?.cancel();
+    this.#nextFlush = undefined;
     // A drain that is under way takes the batch when it gets there.
     if (this.#draining || this.#broken) return;
     this.#queueBatch();
@@ -184,7 +186,7 @@ export class Sink {
         chunk.done?.();
         this.#forgetWrittenEnds();
         if (this.waiting <= LIMITS.writeQueueBytes) this.#makeRoom();
-        if (this.#queue.length === 0 && this.#timer === undefined) this.#queueBatch();
+        if (this.#queue.length === 0 && !this.#nextFlush) this.#queueBatch();
       }
       // The start of the batch is the memory most likely to be in the processor's cache.
       if (this.#batchQueued === this.#batchLength) this.#batchLength = this.#batchQueued = 0;

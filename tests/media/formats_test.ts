@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { toGray } from "../../media/pixels/convert.ts";
 import {
+  allFormats,
   findFormat,
-  FORMATS,
   leastPlaneSizes,
   pictureOf,
   planeSizes,
@@ -38,7 +38,7 @@ Deno.test("formats are found by fourcc or usual name, in any case", () => {
 });
 
 Deno.test("every fourcc and name leads to its own row", () => {
-  for (const format of FORMATS) {
+  for (const format of allFormats()) {
     for (const name of [format.fourcc, ...format.names]) assert.equal(findFormat(name), format);
   }
 });
@@ -46,7 +46,7 @@ Deno.test("every fourcc and name leads to its own row", () => {
 Deno.test("docs/formats.md lists every format", () => {
   const page = Deno.readTextFileSync(`${ROOT}/docs/formats.md`);
   assert.deepEqual(
-    FORMATS.map(({ fourcc }) => fourcc).filter((f) => !page.includes(`\`${f}\``)),
+    allFormats().map(({ fourcc }) => fourcc).filter((f) => !page.includes(`\`${f}\``)),
     [],
   );
 });

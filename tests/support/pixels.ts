@@ -4,8 +4,8 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { FULL_RANGE_SRGB } from "../../media/picture.ts";
 import {
+  allFormats,
   findFormat,
-  FORMATS,
   leastPlaneSizes,
   pictureOf,
   planeSizes,
@@ -14,7 +14,7 @@ import {
 import { copyPixels } from "../../media/pixels/planes.ts";
 import { run } from "./cli.ts";
 
-export const RAW_FORMATS = FORMATS.filter((format) => format.planes.length > 0);
+export const RAW_FORMATS = allFormats().filter((format) => format.planes.length > 0);
 
 export const colourOf = (encoding, range) => ({ ...FULL_RANGE_SRGB, encoding, range });
 

@@ -1,6 +1,6 @@
 // What can be typed where, whatever the shell.
 
-import { FORMATS } from "../../../media/pixels/formats.ts";
+import { allFormats } from "../../../media/pixels/formats.ts";
 import { describeBuiltins } from "../../../plugins/builtins.ts";
 import type { Argument, Command } from "../../command.ts";
 import { ALIASES, type Flag, flagName, type Flags, GENERAL } from "../../flags.ts";
@@ -32,7 +32,7 @@ const FILES: Offer = { words: [], paths: "files" };
 const HELP: Flags = { help: { brief: "List this command's flags" } };
 
 async function offersByPlaceholder(): Promise<Record<string, Offer>> {
-  const formats = FORMATS.flatMap(({ fourcc, names }) => [fourcc.trim(), ...names]);
+  const formats = allFormats().flatMap(({ fourcc, names }) => [fourcc.trim(), ...names]);
   return {
     DEVICE: { words: ["virtual"], paths: "nodes" },
     FORMAT: { words: [...new Set(formats)] },
