@@ -33,6 +33,7 @@ export function platformRefusal({ os, arch }: { os: string; arch: string }): str
 
 /** Whether `libc()` works, without a prompt for permission. */
 export function hasLibc(): boolean {
+  if (symbols) return true;
   return !platformRefusal(Deno.build) &&
     Deno.permissions.querySync({ name: "ffi" }).state === "granted";
 }

@@ -12,6 +12,7 @@ export class Mapping implements Memory {
   #pointer: Deno.PointerValue;
   /** Somebody transferred a view, so one exists that we cannot detach. */
   #escaped = false;
+  #bytes: Uint8Array<ArrayBuffer> | undefined;
 
   constructor(readonly length: number, fd = -1, offset = 0) {
     const flags = fd < 0 ? OWN_PAGES : MAP.SHARED;
@@ -19,6 +20,10 @@ export class Mapping implements Memory {
     const failure = errno();
     this.address = BigInt.asUintN(64, Deno.UnsafePointer.value(this.#pointer));
     if (this.address === MAP_FAILED) throw new SystemError("mmap", failure);
+  }
+
+  get bytes(): Uint8Array {
+    return this.#bytes ??= new Uint8Array(this.lend());
   }
 
   lend(): ArrayBuffer {
@@ -33,6 +38,8 @@ export class Mapping implements Memory {
 
   free(): void {
     if (!this.#pointer) return;
+    if (this.#bytes) this.recall(this.#bytes.buffer);
+    this.#bytes = undefined;
     const length = BigInt(this.length);
     // Blank pages in its place let the device go, and keep an escaped view from crashing.
     if (this.#escaped) {

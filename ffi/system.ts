@@ -3,6 +3,8 @@ export interface Memory {
   readonly length: number;
   /** Where it starts, for `USERPTR`. */
   readonly address: bigint;
+  /** For a look that is over before anybody else runs. Keep nothing of it. */
+  readonly bytes: Uint8Array;
   /** The memory itself, not a copy, until `recall`. */
   lend(): ArrayBuffer;
   /** Detaches what was lent, so that it cannot show what the device writes next. */

@@ -9,7 +9,6 @@ export class Block implements Memory {
     this.#buffer = new ArrayBuffer(length);
   }
 
-  /** For the camera to write to. */
   get bytes(): Uint8Array {
     return new Uint8Array(this.#buffer);
   }

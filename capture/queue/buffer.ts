@@ -55,9 +55,7 @@ export class Buffer implements BufferState {
 
   /** The memory of each plane. Give it to `recall` before the driver gets the buffer again. */
   lend(): ArrayBuffer[] {
-    if (!this.touched) this.#sync("START");
-    this.touched = true;
-    this.checkedJpeg = undefined;
+    this.#touch();
     return this.planes.map(({ memory }) => memory!.lend());
   }
 
@@ -67,12 +65,8 @@ export class Buffer implements BufferState {
 
   /** Runs `use` on the memory of the planes, which it must not keep. */
   access<T>(use: (planes: Uint8Array[]) => T): T {
-    const lent = this.lend();
-    try {
-      return use(lent.map((memory) => new Uint8Array(memory)));
-    } finally {
-      this.recall(lent);
-    }
+    this.#touch();
+    return use(this.planes.map(({ memory }) => memory!.bytes));
   }
 
   /** Ends the CPU's use of the memory. */
@@ -100,6 +94,12 @@ export class Buffer implements BufferState {
       memory?.free();
       if (ownsFd) this.handle.system.close(fd);
     }
+  }
+
+  #touch(): void {
+    if (!this.touched) this.#sync("START");
+    this.touched = true;
+    this.checkedJpeg = undefined;
   }
 
   #sync(edge: "START" | "END"): void {

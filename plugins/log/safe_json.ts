@@ -102,6 +102,7 @@ function asRecord(value: object): object {
  * It is `undefined` when the text would be longer than `LIMITS.noteCharacters`.
  */
 export function safeJson(record: object): string | undefined {
+  if (Object.keys(record).length === 0) return "{}";
   const serialiser = new Serialiser(record);
   const text = serialiser.fields(record);
   return serialiser.isFull ? undefined : text;

@@ -61,6 +61,9 @@ export class FaultySystem {
     return {
       length: memory.length,
       address: memory.address,
+      get bytes() {
+        return memory.bytes;
+      },
       lend: () => memory.lend(),
       recall: (lent) => memory.recall(lent),
       free: () => (this.blocks--, memory.free()),
