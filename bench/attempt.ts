@@ -7,7 +7,7 @@ import { run } from "./programs.ts";
 import type { Webcam } from "./webcam.ts";
 import type { Workshop } from "./workshop.ts";
 
-export type Tool = "v4cap" | Peer;
+export type Tool = "v4cap" | "bare Deno loop" | Peer;
 
 export interface Attempt extends Measurement {
   /** Of the picture written, in dB. */
@@ -23,15 +23,20 @@ export interface Setup {
   readonly ffmpegQuality: number;
 }
 
+function commandOf({ workshop, job }: Setup, tool: Tool, order: Order): string[] {
+  if (tool === "v4cap") return [...workshop.v4cap, ...job.v4cap(order), "--json"];
+  if (tool !== "bare Deno loop") return [tool, ...job.peers[tool]!(order)];
+  return [...workshop.bareLoop, order.device, `${order.frames}`, order.file];
+}
+
 export async function attempt(setup: Setup, tool: Tool): Promise<Attempt> {
   const { workshop, webcam, job, ffmpegQuality } = setup;
   const { frames } = job;
   const folder = await Deno.makeTempDir({ dir: workshop.folder });
-  const [file, log] = [`${folder}/${tool}.${job.type}`, `${folder}/log.jsonl`];
-  const order: Order = { device: webcam.path, frames, file, log, ffmpegQuality };
-  const command = tool === "v4cap"
-    ? [...workshop.v4cap, ...job.v4cap(order), "--json"]
-    : [tool, ...job.peers[tool]!(order)];
+  const bareType = job.mode.format === "MJPG" ? "mjpeg" : "raw";
+  const file = `${folder}/output.${tool === "bare Deno loop" ? bareType : job.type}`;
+  const log = `${folder}/log.jsonl`;
+  const command = commandOf(setup, tool, { device: webcam.path, frames, file, log, ffmpegQuality });
   try {
     // No run pays for the disk's work on the one before.
     await run(["sync", "--file-system", folder]);

@@ -33,6 +33,7 @@ async function race(workshop: Workshop, job: Job): Promise<Race> {
   const setup = { workshop, webcam, job, ffmpegQuality: 0 };
   if (job.treatment === "jpeg") setup.ffmpegQuality = await matchQuality(setup);
   const tools: Tool[] = ["v4cap", ...Object.keys(job.peers) as Peer[]];
+  if (job.mode.fps > 0) tools.push("bare Deno loop");
   const attempts = new Map(tools.map((tool) => [tool, [] as Attempt[]]));
   // One frame each first, which fills the page cache and Deno's code cache.
   for (const tool of tools) await attempt({ ...setup, job: { ...job, frames: 1 } }, tool);
@@ -68,10 +69,12 @@ function resultRow(race: Race): string[] {
   const { job, attempts, ffmpegQuality } = race;
   const ours = medianOf(race, "v4cap", "megabytes");
   const theirs = medianOf(race, "ffmpeg", "megabytes");
-  const qualities = [...attempts].map(([tool, [first]]) => {
-    const setting = tool === "ffmpeg" && ffmpegQuality > 0 ? ` (\`-q:v ${ffmpegQuality}\`)` : "";
-    return `${tool} ${first!.psnr?.toFixed(1)}${setting}`;
-  });
+  const qualities = [...attempts].filter(([tool]) => tool !== "bare Deno loop").map(
+    ([tool, [first]]) => {
+      const setting = tool === "ffmpeg" && ffmpegQuality > 0 ? ` (\`-q:v ${ffmpegQuality}\`)` : "";
+      return `${tool} ${first!.psnr?.toFixed(1)}${setting}`;
+    },
+  );
   return [
     job.title,
     `${ours.toFixed(0)} MB`,

@@ -2,13 +2,16 @@
 //
 //   deno task build [FOLDER]     default: dist
 
-import { bundle, escapeToAscii, outputFolder } from "./bundle.ts";
+import { bundle, escapeToAscii, outputFolder, RUN_FLAGS } from "./bundle.ts";
 import { compressWasm } from "./compress_wasm.ts";
 import { writeNotices } from "./notices.ts";
 
 const folder = await outputFolder(Deno.args[0]);
-await bundle("--output", `${folder}/v4cap.js`, "cli/main.ts");
-await compressWasm(`${folder}/v4cap.js`);
-await escapeToAscii(`${folder}/v4cap.js`);
+const script = `${folder}/v4cap.js`;
+await bundle("--output", script, "cli/main.ts");
+await compressWasm(script);
+await escapeToAscii(script);
+const shebang = `#!/usr/bin/env -S deno run ${RUN_FLAGS.join(" ")}\n`;
+await Deno.writeTextFile(script, shebang + await Deno.readTextFile(script), { mode: 0o755 });
 await writeNotices(folder);
-console.log(`Wrote ${folder}/v4cap.js`);
+console.log(`Wrote ${script}`);
