@@ -1,4 +1,5 @@
 import { monotonicUs, realtimeUs } from "../../ffi/clock.ts";
+import { secondText } from "./calendar.ts";
 
 /** The two clocks, which a test can replace. */
 export interface Clocks {
@@ -44,9 +45,9 @@ export class WallClock {
     const second = Math.floor(micros / 1e6);
     if (second !== this.#second) {
       this.#second = second;
-      this.#secondText = new Date(second * 1000).toISOString().slice(0, -4);
+      this.#secondText = secondText(second);
     }
-    return `${this.#secondText}${String(micros - second * 1e6).padStart(6, "0")}Z`;
+    return `${this.#secondText}.${String(micros - second * 1e6).padStart(6, "0")}Z`;
   }
 
   /** Reads the wall clock between two readings of the monotonic one. */

@@ -9,6 +9,8 @@ export interface Container {
   openSink(path: string, track: Track, options: SinkOptions): Promise<Sink>;
   /** Whether frames of another size or format can follow in the same stream of bytes. */
   readonly holdsAnyMode: boolean;
+  /** Whether ffmpeg makes the file, so that it is not as long as what the sink was given. */
+  readonly isConverted?: boolean;
 }
 
 const openPlainSink: Container["openSink"] = (path, _, options) => openSink(path, options);
@@ -24,6 +26,7 @@ export async function loadContainer(plan: Plan): Promise<Container> {
         ? openPlainSink
         : await (await import("./ffmpeg_sink.ts")).prepareFfmpeg(plan),
       holdsAnyMode: false,
+      isConverted: type !== "mkv",
     };
   }
   if (type === "y4m") {

@@ -141,8 +141,8 @@ export class Recording implements Writer {
     this.#earlierBytes += given;
     this.#file = undefined;
     await sink.close(patches);
-    // What ffmpeg made is not as long as what it was given.
-    const size = this.#plan.isStream ? undefined : await Deno.stat(path).catch(() => undefined);
+    const isMeasured = this.#container.isConverted && !this.#plan.isStream;
+    const size = isMeasured ? await Deno.stat(path).catch(() => undefined) : undefined;
     const bytes = size?.size ?? sink.bytes;
     this.#earlierBytes += bytes - given;
     this.#context.emit("file", { path, frames, bytes });

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { Histogram } from "../../capture/histogram.ts";
 import { Statistics } from "../../capture/statistics.ts";
+import { secondText } from "../../capture/time/calendar.ts";
 import { LossCounter } from "../../capture/time/losses.ts";
 import { sourceOf, StampJudge } from "../../capture/time/stamps.ts";
 import { WallClock } from "../../capture/time/wall_clock.ts";
@@ -227,4 +228,12 @@ Deno.test("ten seconds with two frames lost sum up to 29.8 fps", () => {
 Deno.test("a sequence that advances by two for each frame is no loss, and still tells of one", () => {
   assert.deepEqual(losses(SLOTS.map((slot) => [2 * slot, slot])), LOST);
   assert.deepEqual(losses([[0, 0], [2, 2], [4, 4]]), [0, 1, 1]);
+});
+
+Deno.test("the calendar agrees with Date", () => {
+  const agrees = (second) =>
+    assert.equal(secondText(second), new Date(second * 1000).toISOString().slice(0, 19));
+  // The first and last second of every day, through a whole cycle of leap years.
+  for (let day = -366; day < 400 * 366; day++) [day * 86_400, day * 86_400 - 1].forEach(agrees);
+  fc.assert(fc.property(fc.integer({ min: -6e10, max: 25e10 }), agrees), seeded);
 });
