@@ -3,7 +3,7 @@
  * recording, since Deno loads Node's timers for that one, which takes 12 ms and 2.4 MB.
  */
 export function after(ms: number, action: () => void): () => void {
-  const signal = AbortSignal.timeout(Math.max(0, Math.ceil(ms)));
+  const signal = AbortSignal.timeout(Math.min(Math.max(0, Math.ceil(ms)), 2 ** 31 - 1));
   signal.addEventListener("abort", action);
   return () => signal.removeEventListener("abort", action);
 }

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { record } from "../../mod.ts";
 import { readLog, run, testInFolder } from "../support/cli.ts";
-import { FAST, FaultySystem, NO_LEAKS, openOn } from "../support/faulty_camera.ts";
+import { asOnlyJob, FAST, FaultySystem, NO_LEAKS, openOn } from "../support/faulty_camera.ts";
 
 const FRAME_FAULTS = {
   lost: () => "lose",
@@ -30,7 +30,7 @@ const scenario = fc.record({
   passing: fc.uniqueArray(fc.nat(60), { maxSize: 4 }),
   end: fc.constantFrom("none", "none", "unplug", "replug", "stall", "throw"),
   endAt: fc.integer({ min: 1, max: 20 }),
-  plugin: fc.constantFrom("none", "skips", "copies", "awaits"),
+  plugin: fc.constantFrom("none", "none", "skips", "copies", "awaits"),
 }).filter(({ io, format }) => io !== "read" || format !== "NM12");
 
 const PLUGINS = {
@@ -89,9 +89,10 @@ testInFolder(
       const thrower = {
         frame: ({ index }) => end === "throw" && index >= endAt ? assert.fail() : undefined,
       };
-      const plugins = [{ frame: PLUGINS[given.plugin] }, thrower];
+      const isBare = given.plugin === "none" && end !== "throw";
+      const plugins = isBare ? [] : [{ frame: PLUGINS[given.plugin] }, thrower];
       const options = { frames: 20, timeout: "150ms", reconnect: end === "replug", log, plugins };
-      const summary = await record(camera, file, options).catch((error) => {
+      const summary = await asOnlyJob(() => record(camera, file, options)).catch((error) => {
         assert.ok(["unplug", "stall", "throw"].includes(end) && error.summary, error.stack);
         return error.summary;
       });
@@ -126,7 +127,7 @@ testInFolder(
     });
     await fc.assert(property, {
       seed: Number(Deno.env.get("SEED") ?? 6),
-      numRuns: 80,
+      numRuns: 100,
       endOnFailure: true,
     });
   },

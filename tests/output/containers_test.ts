@@ -47,6 +47,12 @@ testInFolder(".mkv has each frame's true time, a duration and cues, and seeks", 
   assertAlike(await decode(path, { input: "-ss 70" }), concat(...rgb.slice(5)));
 });
 
+testInFolder(".mkv has the true time of a frame after a year", async (folder) => {
+  const timeUs = 365 * 86_400e6 + 1;
+  await feed(`${folder}/a.mkv`, MJPG, [jpegs[0], { data: jpegs[1], timeUs }]);
+  assert.deepEqual((await probe(`${folder}/a.mkv`)).times, [0, timeUs / 1e6]);
+});
+
 Deno.test("the cues of a month-long .mkv stay few", () => {
   const muxer = new MatroskaMuxer({ camera: "", utc: "2030-01-01T00:00:00Z", fps: 30 });
   const track = { ...MJPG, width: 8, height: 8, colour: FULL_RANGE_SRGB, field: "none" };

@@ -156,3 +156,20 @@ testInFolder("the time for which the camera was lost is a gap in .y4m", async (f
   const { times } = await probe(`${folder}/a.y4m`);
   assert.equal(times.length, Math.round(lastUs * 30 / 1e6) + 1);
 });
+
+testInFolder("a JPEG that a plugin puts into the camera's buffer is written", async (folder) => {
+  const [other] = await jpegSamples({ size: "32x24" });
+  Deno.writeFileSync(`${folder}/other`, other);
+  const hooks = {
+    plain: "frame.data.set(other)",
+    held: "const held = frame.hold(); held.data.set(other); held.release()",
+  };
+  for (const [name, hook] of Object.entries(hooks)) {
+    const source = `const other = Deno.readFileSync("other");
+      export default { frame(frame) { ${hook}; } };`;
+    Deno.writeTextFileSync(`${folder}/${name}.js`, source);
+    const line = `record ${name}.mjpeg --frames 2 --plugin ./${name}.js`;
+    await capture(folder, line, webcam(folder, "MJPG", jpegs));
+    assertSameBytes(Deno.readFileSync(`${folder}/${name}.mjpeg`), concat(other, other));
+  }
+});

@@ -20,6 +20,15 @@ testInFolder("deno task build", async (folder, { step }) => {
     await assertFinishesOnSigterm(v4cap, options);
   });
 
+  await step("it is a command, with the flags of the other ways to install", async () => {
+    const PATH = `${DENO.slice(0, DENO.lastIndexOf("/"))}:/usr/bin`;
+    assert.match((await run([bundle, "--version"], { env: { PATH } })).stdout, /^v4cap \d/);
+    const flagsIn = (path) => /--v8-flags=\S+/.exec(Deno.readTextFileSync(path))[0];
+    for (const path of ["bin/v4cap", "deno.json", "docs/install.md"]) {
+      assert.equal(flagsIn(`${ROOT}/${path}`), flagsIn(bundle));
+    }
+  });
+
   await step("those permissions open the folders where cameras are found", async () => {
     const input = 'for (const path of ["/dev", "/sys", "/proc"]) [...Deno.readDirSync(path)];';
     await run([DENO, "run", "--no-config", ...PERMISSIONS, "-"], { input });

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { record, watch } from "../../../mod.ts";
-import { testInFolder } from "../../support/cli.ts";
+import { readLog, testInFolder, until } from "../../support/cli.ts";
 import { failureOf, recorder } from "../../support/faulty_camera.ts";
 import { atFrame, cli, probe, resources, SINGLE, v4l2ctl } from "../../support/kernel.ts";
 
@@ -121,6 +121,31 @@ testInFolder("a source that changes its size starts a new file", async (folder) 
     seen.named("file").map(({ frames }) => frames),
   );
   assert.match(await v4l2ctl(SINGLE, "--get-dv-timings"), new RegExp(`Active width: ${width}`));
+  await control("dv_timings=0");
+});
+
+testInFolder("with no plugin, a fatal error and a new size are followed too", async (folder) => {
+  const controller = new AbortController();
+  const log = `${folder}/a.jsonl`;
+  const logs = (pattern) => until(() => pattern.test(Deno.readTextFileSync(log)));
+  const command = `watch -d ${SINGLE} --input 3 --format GREY --log ${log}`;
+  const watching = cli(command, { signal: controller.signal });
+  try {
+    await logs(/"index":3,/);
+    await control("inject_fatal_streaming_error=1");
+    await logs(/"restarted"[^]*"frame"/);
+    await control("dv_timings=4");
+    await control("dv_timings_signal_mode=0");
+    await control("dv_timings_signal_mode=4");
+    await logs(/"mode-changed"[^]*"frame"/);
+  } finally {
+    controller.abort();
+  }
+  assert.equal((await watching).code, 0);
+  const { streams } = readLog(log);
+  assert.notEqual(streams.at(-1).width, streams[0].width);
+  const timings = await v4l2ctl(SINGLE, "--get-dv-timings");
+  assert.match(timings, new RegExp(`Active width: ${streams.at(-1).width}`));
   await control("dv_timings=0");
 });
 

@@ -2,9 +2,9 @@
 
 import assert from "node:assert/strict";
 import { record } from "../../../mod.ts";
-import { readLog, sleep, testInFolder } from "../../support/cli.ts";
+import { readLog, sleep, testInFolder, until } from "../../support/cli.ts";
 import { failureOf } from "../../support/faulty_camera.ts";
-import { atFrame, plug, probe, resources, SINGLE, v4l2ctl } from "../../support/kernel.ts";
+import { atFrame, cli, plug, probe, resources, SINGLE, v4l2ctl } from "../../support/kernel.ts";
 
 const MODE = { input: 0, format: "UYVY", size: "320x180", fps: 15 };
 
@@ -55,6 +55,19 @@ for (const io of ["mmap", "read"]) {
     },
   );
 }
+
+testInFolder("with no plugin, unplugging gives exit 4 and a file that plays", async (folder) => {
+  const [file, log] = [`${folder}/a.mkv`, `${folder}/a.jsonl`];
+  const mode = "--input 0 --format GREY --size 320x180 --fps 30 --codec copy";
+  const recording = cli(`record ${file} -d port:vivid-000 ${mode} --log ${log}`);
+  await until(() => Deno.readTextFileSync(log).includes('"index":20,'));
+  plug("unbind");
+  const { code } = await recording;
+  plug("bind");
+  const { summary } = readLog(log);
+  assert.deepEqual([code, summary.ended], [4, "disconnected"]);
+  assert.equal((await probe(file)).frames, summary.frames);
+});
 
 testInFolder(
   "a disconnect in mid-recording gives exit 4, a file that plays and a log that agrees",
