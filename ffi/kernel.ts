@@ -1,9 +1,7 @@
 import { EFD, ERRNO, F, MFD, POLL } from "./abi.ts";
-import { errno, libc } from "./libc.ts";
+import { cString, errno, libc } from "./libc.ts";
 import { Mapping } from "./mapping.ts";
 import { type Poller, type System, SystemError } from "./system.ts";
-
-const cString = (text: string): Uint8Array => new TextEncoder().encode(`${text}\0`);
 
 /** Repeats a call that a signal interrupted, and turns its failure into a negative errno. */
 function retried(call: () => number | bigint): number {

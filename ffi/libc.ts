@@ -24,6 +24,8 @@ type Libc = Deno.DynamicLibrary<typeof SYMBOLS>["symbols"];
 let symbols: Libc | undefined;
 let errnoCell: Int32Array;
 
+export const cString = (text: string): Uint8Array => new TextEncoder().encode(`${text}\0`);
+
 /** Why this system cannot reach real devices, if it cannot. */
 export function platformRefusal({ os, arch }: { os: string; arch: string }): string | undefined {
   if (os === "linux" && (arch === "x86_64" || arch === "aarch64")) return undefined;

@@ -1,6 +1,7 @@
 import { after } from "../../base/timer.ts";
 
-const SYNC_EVERY_MS = 1000;
+/** From a change to its sync. The next change comes with the next batch, within the second. */
+const SYNC_AFTER_MS = 850;
 
 /** Keeps what is written to a file on its disk, against a power failure. */
 export interface DiskSync {
@@ -13,7 +14,7 @@ export interface DiskSync {
 /** Syncs an existing file about once a second while it changes. */
 export function keepSynced(path: string): DiskSync {
   // Deno runs the calls on one handle in turn, so a sync on the writer's would hold up its writes.
-  const handle = Deno.openSync(path, { write: true });
+  const opening = Deno.open(path, { write: true }).catch((error) => void (failure = error));
   /** Set while a change waits for its sync. */
   let cancel: (() => void) | undefined;
   let syncing: Promise<void> | undefined;
@@ -22,14 +23,14 @@ export function keepSynced(path: string): DiskSync {
   function sync(): Promise<void> {
     cancel?.();
     cancel = undefined;
-    return syncing = handle.syncData().catch((error) => {
+    return syncing = opening.then((handle) => handle?.syncData()).catch((error) => {
       // EINVAL, ENOSYS, ENOTSUP: the file system cannot sync, which is no reason to stop recording.
       if (!/os error (22|38|95)\b/.test(error.message)) failure = error;
     }).finally(() => syncing = undefined);
   }
 
   function syncSoon(): void {
-    cancel = after(SYNC_EVERY_MS, () => syncing ? syncSoon() : sync());
+    cancel = after(SYNC_AFTER_MS, () => syncing ? syncSoon() : sync());
   }
 
   return {
@@ -40,7 +41,7 @@ export function keepSynced(path: string): DiskSync {
     async finish() {
       while (syncing) await syncing;
       if (cancel) await sync();
-      handle.close();
+      (await opening)?.close();
       if (failure) throw failure;
     },
   };

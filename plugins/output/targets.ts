@@ -1,12 +1,11 @@
 // The things that a sink can write to, behind one interface.
 
-import { evictFromCache } from "../../ffi/page_cache.ts";
 import { kindOf } from "./destination.ts";
 import { keepSynced } from "./disk_sync.ts";
+import { Eviction } from "./eviction.ts";
 import { cannotWrite } from "./write_errors.ts";
 
 const READER_WAIT_MS = 5000;
-const EVICT_EVERY_BYTES = 16 * 2 ** 20;
 
 /** An open output. Its calls come one at a time. */
 export interface Target {
@@ -47,33 +46,17 @@ async function writeStdout(bytes: Uint8Array): Promise<number> {
 async function openFile(path: string): Promise<Target> {
   const file = await Deno.open(path, { write: true, create: true, truncate: true });
   const sync = keepSynced(path);
-  const countWritten = keepOutOfCache(path);
+  const eviction = new Eviction(path);
   return {
     async write(bytes) {
       const written = await file.write(bytes);
       sync.touch();
-      countWritten(written);
+      eviction.count(written);
       return written;
     },
     seek: (offset) => file.seek(offset, Deno.SeekMode.Start),
     truncate: (length) => file.truncate(length),
-    close: () => sync.finish().finally(() => file.close()),
-  };
-}
-
-/**
- * Gives a function to tell of each write. Left alone, a recording fills all free memory with pages
- * that nobody reads, and writing into fresh pages takes twice as long as into those just freed.
- */
-function keepOutOfCache(path: string): (bytes: number) => void {
-  let length = 0;
-  let dueAt = EVICT_EVERY_BYTES;
-  return (bytes) => {
-    length += bytes;
-    if (length < dueAt) return;
-    const next = length + EVICT_EVERY_BYTES;
-    dueAt = Infinity;
-    evictFromCache(path, length).then(() => dueAt = next);
+    close: () => sync.finish().finally(() => eviction.done).finally(() => file.close()),
   };
 }
 

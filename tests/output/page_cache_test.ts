@@ -3,7 +3,7 @@ import { O } from "../../ffi/abi.ts";
 import { kernel } from "../../ffi/kernel.ts";
 import { evictFromCache } from "../../ffi/page_cache.ts";
 import { openSink } from "../../plugins/output/sink.ts";
-import { until } from "../support/cli.ts";
+import { testInFolder, until } from "../support/cli.ts";
 import { assertSameBytes } from "../support/media.ts";
 
 const MEGABYTE = 2 ** 20;
@@ -46,4 +46,17 @@ Deno.test("a long recording leaves the page cache, and is whole", async () => {
 
 Deno.test("evicting a file that has gone is no error", async () => {
   assert.equal(await evictFromCache("/nowhere/a.mkv", MEGABYTE), undefined);
+});
+
+testInFolder("a sink opens nothing on the thread that takes the frames", async (folder) => {
+  const [{ openSync }, { open }] = [Deno, kernel];
+  Deno.openSync = kernel.open = (path) => assert.fail(`${path} may be slow to open`);
+  try {
+    const sink = await openSink(`${folder}/a`, { onError: assert.ifError, onPipeClosed() {} });
+    sink.write(new Uint8Array(20 * MEGABYTE));
+    await sink.close();
+  } finally {
+    [Deno.openSync, kernel.open] = [openSync, open];
+  }
+  assert.equal(Deno.statSync(`${folder}/a`).size, 20 * MEGABYTE);
 });
