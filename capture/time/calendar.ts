@@ -22,3 +22,9 @@ export function secondText(second: number): string {
   return `${digits(year, 4)}-${digits((sinceMarch + 2) % 12 + 1)}-${digits(day)}T` +
     `${digits(whole(time / 3600))}:${digits(whole(time / 60) % 60)}:${digits(time % 60)}`;
 }
+
+/** The six digits of a second's microseconds. */
+export function microsText(micros: number): string {
+  // In halves: V8 caches the text of each new number among objects that it seldom collects.
+  return digits(whole(micros / 1000), 3) + digits(micros % 1000, 3);
+}

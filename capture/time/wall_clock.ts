@@ -1,5 +1,5 @@
 import { monotonicUs, realtimeUs } from "../../ffi/clock.ts";
-import { secondText } from "./calendar.ts";
+import { microsText, secondText } from "./calendar.ts";
 
 /** The two clocks, which a test can replace. */
 export interface Clocks {
@@ -47,7 +47,7 @@ export class WallClock {
       this.#second = second;
       this.#secondText = secondText(second);
     }
-    return `${this.#secondText}.${String(micros - second * 1e6).padStart(6, "0")}Z`;
+    return `${this.#secondText}.${microsText(micros - second * 1e6)}Z`;
   }
 
   /** Reads the wall clock between two readings of the monotonic one. */
