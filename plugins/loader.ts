@@ -1,6 +1,7 @@
 // Turns what a user names or passes into checked plugins, before any camera is opened.
 
 import { V4capError } from "../base/errors.ts";
+import { isFile } from "../base/files.ts";
 import { userFailure } from "../base/user_error.ts";
 import type { Plugin } from "../capture/contract.ts";
 import { createBuiltin, isBuiltin } from "./builtins.ts";
@@ -60,12 +61,4 @@ async function instantiate(code: unknown, options: Record<string, string>): Prom
   if (typeof code !== "function") return code;
   const isClass = /^class\b/.test(String(code));
   return await (isClass ? Reflect.construct(code, [options]) : code(options));
-}
-
-function isFile(path: string): boolean {
-  try {
-    return Deno.statSync(path).isFile;
-  } catch {
-    return false;
-  }
 }

@@ -1,9 +1,10 @@
 import { type ErrorCode, V4capError } from "../base/errors.ts";
+import { isFile } from "../base/files.ts";
 import { listed } from "../base/values.ts";
 import { ERRNO } from "../ffi/abi.ts";
 import { SystemError } from "../ffi/system.ts";
 import { errnoName, failedWith, GONE } from "./handle.ts";
-import { groupOf, holdersOf, isOrdinaryFile } from "./nodes.ts";
+import { groupOf, holdersOf } from "./nodes.ts";
 
 type Explanation = readonly [ErrorCode, string];
 
@@ -31,7 +32,7 @@ function forbidden(path: string): Explanation {
 
 function ofOpening(errno: number, path: string): Explanation | undefined {
   // A file that cannot be opened for writing would otherwise get advice about permissions.
-  switch (isOrdinaryFile(path) ? ERRNO.ENOTTY : errno) {
+  switch (isFile(path) ? ERRNO.ENOTTY : errno) {
     case ERRNO.ENOENT:
     case ERRNO.ENODEV:
     case ERRNO.ENXIO:

@@ -63,7 +63,3 @@ export function groupOf(path: string): string | undefined {
   const rows = textOf("/etc/group")?.split("\n").map((line) => line.split(":"));
   return rows?.find((row) => row[2] === gid)?.[0];
 }
-
-export function isOrdinaryFile(path: string): boolean {
-  return orNothing(() => Deno.statSync(path).isFile) ?? false;
-}

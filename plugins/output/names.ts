@@ -1,3 +1,4 @@
+import { isFile } from "../../base/files.ts";
 import { extensionOf } from "./file_types.ts";
 
 const COUNTER = /%(?:0(\d{1,2}))?d/;
@@ -22,15 +23,6 @@ export function expandName(pattern: string, counter: number, utc: string): strin
     PLACEHOLDERS,
     (match, width = "0") => match === "{time}" ? time : String(counter).padStart(width, "0"),
   );
-}
-
-/** Whether a file is there. One that cannot be looked at fails with its cause when it is opened. */
-function exists(path: string): boolean {
-  try {
-    return Deno.statSync(path).isFile;
-  } catch {
-    return false;
-  }
 }
 
 /** Names the files of one run. */
@@ -60,11 +52,11 @@ export class FileNames {
     // The user never asked for these names, so they replace nothing even with --overwrite.
     while (true) {
       const numbered = withSuffix(name, `-${++this.#suffix}`);
-      if (!exists(numbered)) return numbered;
+      if (!isFile(numbered)) return numbered;
     }
   }
 
   #isKept(name: string): boolean {
-    return !this.#mayReplace && exists(name);
+    return !this.#mayReplace && isFile(name);
   }
 }
