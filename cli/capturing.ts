@@ -43,6 +43,7 @@ export async function runCapture<Given extends CaptureFlags>(
     ...flags,
     io: flags.io as CaptureOptions["io"],
     set,
+    // Flags that are no options of the library, which would search each for a misspelling.
     plugin: undefined,
     device: undefined,
     json: undefined,

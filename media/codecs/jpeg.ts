@@ -32,6 +32,7 @@ export async function encodeJpeg(
   onRead?: () => void,
 ): Promise<Uint8Array> {
   const format = convertibleFormat(picture.format);
+  // Nothing else may be awaited before `onRead`, or the frames of a burst would have to be copied.
   if (format.kind === "jpeg") await prepareDecoder(picture.format);
   return await workspaces.use(async (workspace) => {
     makeRoom(workspace, picture.width, picture.height);

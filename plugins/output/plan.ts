@@ -137,6 +137,7 @@ async function checkDestination({ name, isStills, mayReplace }: Plan): Promise<v
   if (name === "-" && Deno.stdout.isTerminal()) {
     throw cannotWrite(name, "it is a terminal. Redirect it to a file or a program");
   }
+  // The first `Date` loads the time zones, which a plain name does not need.
   const first = isPattern(name) ? expandName(name, 0, new Date().toISOString()) : name;
   if (!mayReplace && kindOf(first) === "file") {
     throw cannotWrite(first, "it exists. Add --overwrite to replace it, or choose another name");

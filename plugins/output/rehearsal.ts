@@ -11,6 +11,7 @@ const SIDE = 16;
 /** Encodes a tiny picture, which loads the native libraries and compiles the code on its way. */
 export async function rehearse(encoder: Encoder, stream: Stream): Promise<void> {
   const format = findFormat(stream.format);
+  // Any time will do, and a `Date` would load the time zones.
   const provenance = { camera: stream.card, utc: "1970-01-01T00:00:00.000000Z" };
   if (format?.kind === "jpeg") {
     findJpeg(new Uint8Array(SIDE));
