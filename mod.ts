@@ -16,7 +16,7 @@
 export { type ErrorCode, V4capError } from "./base/errors.ts";
 export type { Ending, Figures, Spread, Summary } from "./base/summary.ts";
 export type { Duration } from "./base/values.ts";
-export { type Camera, open } from "./capture/camera.ts";
+export { type Camera, open } from "./jobs/camera.ts";
 export type {
   CaptureEvent,
   Frame,
@@ -30,13 +30,8 @@ export type {
 } from "./capture/contract.ts";
 export type { Control, ControlValue } from "./capture/device/control_report.ts";
 export type { DeviceInfo, FormatInfo, Mode } from "./capture/device/info.ts";
-export type {
-  CameraOptions,
-  ControlSetting,
-  OpenOptions,
-  StreamOptions,
-} from "./capture/options.ts";
-export type { OutputIo } from "./capture/sink/options.ts";
+export type { CameraOptions, ControlSetting, OpenOptions, StreamOptions } from "./jobs/options.ts";
+export type { OutputIo } from "./jobs/device_output_options.ts";
 export type { CameraSource, CaptureOptions } from "./jobs/capture.ts";
 export { forward, type ForwardOptions } from "./jobs/forward.ts";
 export { play, type PlayOptions } from "./jobs/play.ts";

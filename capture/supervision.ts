@@ -2,7 +2,7 @@
 // open. A program that uses the library has no supervisor.
 
 import type { Plugin } from "./contract.ts";
-import type { StreamLimits } from "./options.ts";
+import type { StreamLimits } from "../jobs/options.ts";
 
 export interface Supervisor {
   /** Ends every capture, and refuses new ones by throwing its reason. */

@@ -1,16 +1,9 @@
+import { counted } from "../base/counted.ts";
 import type { Summary } from "../base/summary.ts";
 import type { CaptureEvent, Plugin, Stream } from "../capture/contract.ts";
-import type { StreamLimits } from "../capture/options.ts";
+import type { StreamLimits } from "../jobs/options.ts";
 import type { Terminal } from "./terminal.ts";
-import {
-  bytesText,
-  counted,
-  durationText,
-  lossesText,
-  modeText,
-  rateText,
-  summaryText,
-} from "./wording.ts";
+import { bytesText, durationText, lossesText, modeText, rateText, summaryText } from "./wording.ts";
 
 export interface ProgressSettings extends Pick<StreamLimits, "frames" | "durationUs"> {
   /** Only warnings. */

@@ -4,7 +4,7 @@ import { V4capError } from "../base/errors.ts";
 import { snakeCased } from "../plugins/log/snake_case.ts";
 
 /** A stream of the process. */
-export interface Channel {
+export interface StandardStream {
   writeSync(bytes: Uint8Array): number;
   isTerminal(): boolean;
 }
@@ -12,7 +12,7 @@ export interface Channel {
 const ERASE_LINE = "\r\x1b[K";
 const STYLES = { bold: 1, dim: 2, red: 31, yellow: 33 } as const;
 
-function writeAll(channel: Channel, text: string): void {
+function writeAll(channel: StandardStream, text: string): void {
   const bytes = new TextEncoder().encode(text);
   for (let done = 0; done < bytes.length;) done += channel.writeSync(bytes.subarray(done));
 }
@@ -26,7 +26,7 @@ export class Terminal {
   /** The live line that is on the screen. */
   #status = "";
 
-  constructor(readonly stdout: Channel, readonly stderr: Channel) {}
+  constructor(readonly stdout: StandardStream, readonly stderr: StandardStream) {}
 
   /** Tells whether anybody is still reading. */
   print(text: string): boolean {
@@ -49,7 +49,7 @@ export class Terminal {
   }
 
   /** Text for stdout, with a style where that is a terminal. */
-  styled(style: keyof typeof STYLES, text: string, channel: Channel = this.stdout): string {
+  styled(style: keyof typeof STYLES, text: string, channel: StandardStream = this.stdout): string {
     return channel.isTerminal() && !Deno.noColor ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
   }
 

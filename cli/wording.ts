@@ -1,11 +1,8 @@
 // Figures in words.
 
+import { counted } from "../base/counted.ts";
 import type { Summary } from "../base/summary.ts";
 import type { Stream } from "../capture/contract.ts";
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
-}
 
 export function bytesText(bytes: number): string {
   const power = Math.min(Math.floor(Math.log10(Math.max(bytes, 1)) / 3), 4);

@@ -4,7 +4,7 @@
 import { optionalLibrary } from "./native_library.ts";
 
 /** Rows of bytes. */
-interface Block {
+interface StridedBytes {
   readonly data: ArrayBufferView;
   readonly stride: number;
 }
@@ -45,7 +45,7 @@ const MATRICES = new Map<string, keyof NonNullable<ReturnType<typeof libyuv>> & 
   ["bt2020 full", "kYvuV2020Constants"],
 ]);
 
-const block = ({ data, stride }: Block) => [data as BufferSource, stride] as const;
+const block = ({ data, stride }: StridedBytes) => [data as BufferSource, stride] as const;
 
 /** Whether libyuv is in use. */
 export function hasLibyuv(): boolean {
@@ -54,9 +54,9 @@ export function hasLibyuv(): boolean {
 
 /** Splits packed 4:2:2 into luma, and the chroma that comes first and second in a group. */
 export function splitPacked(
-  source: Block,
+  source: StridedBytes,
   isLumaFirst: boolean,
-  [luma, first, second]: readonly [Block, Block, Block],
+  [luma, first, second]: readonly [StridedBytes, StridedBytes, StridedBytes],
   width: number,
   height: number,
 ): boolean {
@@ -67,8 +67,8 @@ export function splitPacked(
 
 /** Splits rows of `width` byte pairs into their first and second bytes. */
 export function splitPairs(
-  source: Block,
-  [first, second]: readonly [Block, Block],
+  source: StridedBytes,
+  [first, second]: readonly [StridedBytes, StridedBytes],
   width: number,
   height: number,
 ): boolean {
@@ -92,7 +92,7 @@ export function canConvertToRgb(chroma: "420" | "422" | "444", colour: string): 
 
 /** Converts Y, U and V planes to tight R, G, B. Ask `canConvertToRgb` first. */
 export function planarToRgb(
-  [y, u, v]: readonly [Block, Block, Block],
+  [y, u, v]: readonly [StridedBytes, StridedBytes, StridedBytes],
   chroma: "420" | "422" | "444",
   colour: string,
   rgb: Uint8Array,

@@ -3,11 +3,11 @@
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
 import { listed } from "../base/values.ts";
-import { type Camera, OpenCamera } from "../capture/camera.ts";
+import { type Camera, OpenCamera } from "./camera.ts";
 import type { Output, Plugin } from "../capture/contract.ts";
 import { locate } from "../capture/device/node.ts";
-import type { OpenOptions } from "../capture/options.ts";
-import type { Gate } from "../capture/source.ts";
+import type { OpenOptions } from "./options.ts";
+import type { Gate } from "../capture/stream/frame_source.ts";
 import type { PluginSource } from "../plugins/loader.ts";
 
 /** An open camera, or a value of `-d` for one that is open only during the job. */

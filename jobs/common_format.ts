@@ -1,7 +1,7 @@
 import { V4capError } from "../base/errors.ts";
-import type { OpenCamera } from "../capture/camera.ts";
-import type { CameraOptions } from "../capture/options.ts";
-import { formatsText, type Outlet } from "../capture/sink/outlet.ts";
+import type { OpenCamera } from "./camera.ts";
+import type { CameraOptions } from "./options.ts";
+import { formatsText, type Outlet } from "../output/device/output_device.ts";
 
 /** Sets the camera to a format that the outlet takes, unless the options name another. */
 export async function agreeOnFormat(

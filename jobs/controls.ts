@@ -2,7 +2,7 @@ import { POLL } from "../ffi/abi.ts";
 import { findControl } from "../capture/device/control_names.ts";
 import { type Control, reportControl } from "../capture/device/control_report.ts";
 import { ControlSettings } from "../capture/device/control_settings.ts";
-import type { ControlSetting } from "../capture/options.ts";
+import type { ControlSetting } from "./options.ts";
 import { EVENT } from "../v4l2/abi.ts";
 import { type ControlDescription, listControls } from "../v4l2/controls.ts";
 import { subscribe, takeEvents } from "../v4l2/events.ts";

@@ -1,7 +1,7 @@
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
-import { checkOptions, DEFAULT_BUFFERS } from "../capture/options.ts";
-import type { OutputIo } from "../capture/sink/options.ts";
+import { checkOptions, DEFAULT_BUFFERS } from "./options.ts";
+import type { OutputIo } from "./device_output_options.ts";
 import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
 
 /** What `forward` takes. */
@@ -32,9 +32,9 @@ export async function forward(camera: CameraSource, options: ForwardOptions): Pr
   }
   checkOptions(options);
   const [{ parseSinkSettings }, { Outlet }, { Forwarder }, { agreeOnFormat }] = await Promise.all([
-    import("../capture/sink/options.ts"),
-    import("../capture/sink/outlet.ts"),
-    import("../capture/sink/forwarder.ts"),
+    import("./device_output_options.ts"),
+    import("../output/device/output_device.ts"),
+    import("../output/device/forwarder.ts"),
     import("./common_format.ts"),
   ]);
   const settings = parseSinkSettings("--to-io", options.toIo, { timeout: options.timeout });

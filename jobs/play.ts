@@ -1,6 +1,6 @@
 import type { Summary } from "../base/summary.ts";
 import type { Duration } from "../base/values.ts";
-import type { OutputIo } from "../capture/sink/options.ts";
+import type { OutputIo } from "./device_output_options.ts";
 
 /** What `play` takes. */
 export interface PlayOptions {

@@ -1,9 +1,9 @@
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
 import type { Duration } from "../base/values.ts";
-import { checkOptions } from "../capture/options.ts";
-import type { OutputIo } from "../capture/sink/options.ts";
-import { createOutput } from "../plugins/output/output.ts";
+import { checkOptions } from "./options.ts";
+import type { OutputIo } from "./device_output_options.ts";
+import { createOutput } from "../output/file_output.ts";
 import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
 
 /** How pictures are written. */

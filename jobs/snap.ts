@@ -1,9 +1,9 @@
 import type { Summary } from "../base/summary.ts";
 import { type Duration, parseDuration, parseInteger } from "../base/values.ts";
-import type { OpenCamera } from "../capture/camera.ts";
-import { checkOptions } from "../capture/options.ts";
+import type { OpenCamera } from "./camera.ts";
+import { checkOptions } from "./options.ts";
 import type { Frame, Plugin, PluginContext } from "../capture/contract.ts";
-import { createOutput } from "../plugins/output/output.ts";
+import { createOutput } from "../output/file_output.ts";
 import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
 import type { FileOptions } from "./record.ts";
 import { Settling } from "./settling.ts";

@@ -1,5 +1,5 @@
 import type { Summary } from "../base/summary.ts";
-import { checkOptions } from "../capture/options.ts";
+import { checkOptions } from "./options.ts";
 import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
 
 /**

@@ -1,9 +1,9 @@
 import { ERRNO, O } from "../ffi/abi.ts";
 import { type System, SystemError } from "../ffi/system.ts";
 import { IOCTL } from "./abi.ts";
-import { type Layout, nameOf, type Struct } from "./struct.ts";
+import { nameOf, type Struct, type StructLayout } from "./struct.ts";
 
-export type Request = keyof typeof IOCTL;
+export type IoctlName = keyof typeof IOCTL;
 
 /** Gets a line for each call on a device. */
 export type Trace = (line: string) => void;
@@ -62,19 +62,19 @@ export class Handle {
   }
 
   /** The call's result, or a negative errno. */
-  attempt(request: Request, argument: Uint8Array): number {
+  attempt(request: IoctlName, argument: Uint8Array): number {
     return this.#traced(request, this.system.ioctl(this.#fd, IOCTL[request], argument));
   }
 
   /** Throws a `SystemError` on failure. */
-  call<L extends Layout>(request: Request, argument: Struct<L>): Struct<L> {
+  call<L extends StructLayout>(request: IoctlName, argument: Struct<L>): Struct<L> {
     const result = this.attempt(request, argument.bytes);
     if (result < 0) throw new SystemError(request, -result);
     return argument;
   }
 
   /** Like `call`, but `undefined` where the driver lacks the ioctl. */
-  optional<L extends Layout>(request: Request, argument: Struct<L>): Struct<L> | undefined {
+  optional<L extends StructLayout>(request: IoctlName, argument: Struct<L>): Struct<L> | undefined {
     const result = this.attempt(request, argument.bytes);
     if (result >= 0) return argument;
     if (ABSENT.includes(-result)) return undefined;
@@ -85,14 +85,17 @@ export class Handle {
    * For a question that capture can do without: `undefined` on any failure but unplugging.
    * uvcvideo passes some on to the camera, whose firmware may fail them with any errno.
    */
-  inquire<L extends Layout>(request: Request, argument: Struct<L>): Struct<L> | undefined {
+  inquire<L extends StructLayout>(request: IoctlName, argument: Struct<L>): Struct<L> | undefined {
     const result = this.attempt(request, argument.bytes);
     if (GONE.includes(-result)) throw new SystemError(request, -result);
     return result < 0 ? undefined : argument;
   }
 
   /** The answers of an enumerating ioctl, from index 0 until it refuses. */
-  list<L extends Layout>(request: Request, argumentFor: (index: number) => Struct<L>): Struct<L>[] {
+  list<L extends StructLayout>(
+    request: IoctlName,
+    argumentFor: (index: number) => Struct<L>,
+  ): Struct<L>[] {
     const items: Struct<L>[] = [];
     while (items.length < LONGEST_LIST) {
       const item = this.inquire(request, argumentFor(items.length));

@@ -1,16 +1,18 @@
 /** A struct as abi.ts describes it. */
-export interface Layout {
+export interface StructLayout {
   readonly size: number;
   readonly fields: Readonly<
     Record<string, { readonly offset: number; readonly size: number; readonly signed: boolean }>
   >;
 }
 
-type FieldName<L extends Layout> = keyof L["fields"] & string;
-type Values<L extends Layout> = { readonly [Name in FieldName<L>]?: number | bigint | string };
+type FieldName<L extends StructLayout> = keyof L["fields"] & string;
+type FieldValues<L extends StructLayout> = {
+  readonly [Name in FieldName<L>]?: number | bigint | string;
+};
 
 /** The bytes of a C struct, zeroed to begin with, and its fields by name. */
-export class Struct<L extends Layout> {
+export class Struct<L extends StructLayout> {
   readonly #view: DataView;
 
   constructor(
@@ -21,7 +23,7 @@ export class Struct<L extends Layout> {
     this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   }
 
-  static of<L extends Layout>(layout: L, values: Values<L>): Struct<L> {
+  static of<L extends StructLayout>(layout: L, values: FieldValues<L>): Struct<L> {
     return new Struct(layout).set(values);
   }
 
@@ -50,11 +52,11 @@ export class Struct<L extends Layout> {
   }
 
   /** A struct inside this one, or one of an array of them. */
-  inner<Inner extends Layout>(name: FieldName<L>, layout: Inner, index = 0): Struct<Inner> {
+  inner<Inner extends StructLayout>(name: FieldName<L>, layout: Inner, index = 0): Struct<Inner> {
     return new Struct(layout, this.slice(name).subarray(index * layout.size));
   }
 
-  set(values: Values<L>): this {
+  set(values: FieldValues<L>): this {
     for (const [name, value] of Object.entries(values)) {
       const { offset, size } = this.layout.fields[name]!;
       if (value === undefined) continue;

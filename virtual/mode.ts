@@ -4,14 +4,14 @@ import { FULL_RANGE_SRGB } from "../media/picture.ts";
 import * as abi from "../v4l2/abi.ts";
 import { decodeFormat, encodeFormat, type Format } from "../v4l2/format.ts";
 import { fourccCode, fourccText } from "../v4l2/fourcc.ts";
-import { INT, type Request } from "../v4l2/handle.ts";
+import { INT, type IoctlName } from "../v4l2/handle.ts";
 import type { Size } from "../v4l2/modes.ts";
 import { Struct } from "../v4l2/struct.ts";
 import { FORMATS, type VirtualFormat } from "./formats.ts";
 import { refuse } from "./refusal.ts";
 
 /** Answers to ioctls. Each reads and writes its argument in place. */
-export type Answers = Partial<Record<Request, (argument: Uint8Array, fd: number) => unknown>>;
+export type Answers = Partial<Record<IoctlName, (argument: Uint8Array, fd: number) => unknown>>;
 
 export const TYPE = abi.BUF_TYPE.VIDEO_CAPTURE_MPLANE;
 

@@ -1,7 +1,7 @@
 import { ERRNO, POLL } from "../ffi/abi.ts";
 import { type Memory, type Poller, type System, SystemError } from "../ffi/system.ts";
 import { dma_heap_allocation_data, IOCTL } from "../v4l2/abi.ts";
-import type { Request } from "../v4l2/handle.ts";
+import type { IoctlName } from "../v4l2/handle.ts";
 import { Struct } from "../v4l2/struct.ts";
 import { VirtualBuffers } from "./buffers.ts";
 import { VirtualControls } from "./controls.ts";
@@ -15,8 +15,8 @@ interface File {
   readonly block?: Block;
 }
 
-const REQUESTS = new Map<number, Request>(
-  Object.entries(IOCTL).map(([name, code]) => [code, name as Request]),
+const REQUESTS = new Map<number, IoctlName>(
+  Object.entries(IOCTL).map(([name, code]) => [code, name as IoctlName]),
 );
 
 /** Above the usual limit on real descriptors, so that the two kinds are not confused. */

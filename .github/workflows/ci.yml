@@ -36,7 +36,7 @@ jobs:
       - run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends ffmpeg
       - run: npx -y deno task compile dist ${{ matrix.processor }}
       - run: test "$("$V4CAP_BINARY" --version)" = "v4cap ${GITHUB_REF_NAME#v}"
-      - run: npx -y deno test -A --no-check --filter "the compiled binary" tests/shipping/compile_test.ts
+      - run: npx -y deno test -A --no-check --filter "the compiled binary" tests/tools/compile_test.ts
       - uses: actions/upload-artifact@v4
         with:
           name: ${{ matrix.processor }}

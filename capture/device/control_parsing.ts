@@ -4,7 +4,7 @@ import { invalidValue, listed } from "../../base/values.ts";
 import { CTRL_FLAG, CTRL_TYPE } from "../../v4l2/abi.ts";
 import { elementCount, hasPayload, type RawValue } from "../../v4l2/control_values.ts";
 import { type ControlDescription, controlName } from "../../v4l2/controls.ts";
-import type { ControlSetting } from "../options.ts";
+import type { ControlSetting } from "../../jobs/options.ts";
 
 const SWITCHES: Readonly<Record<string, bigint>> = {
   "0": 0n,

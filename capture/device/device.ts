@@ -17,7 +17,7 @@ import {
   parseBuffers,
   parseMode,
   parseRate,
-} from "../options.ts";
+} from "../../jobs/options.ts";
 import { ControlSettings } from "./control_settings.ts";
 import { chooseDataMode } from "./data_mode.ts";
 import { survey } from "./discovery.ts";

@@ -6,7 +6,7 @@ import { ERRNO } from "../../ffi/abi.ts";
 import { type Format, getFormat, setFormat, tryFormat } from "../../v4l2/format.ts";
 import { failedWith, type Handle } from "../../v4l2/handle.ts";
 import { fpsOf, setRate } from "../../v4l2/modes.ts";
-import { type ModeRequest, parseRate } from "../options.ts";
+import { type ModeRequest, parseRate } from "../../jobs/options.ts";
 import {
   distances,
   listOffers,

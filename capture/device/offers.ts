@@ -11,7 +11,7 @@ import {
   type Size,
   type SizeRange,
 } from "../../v4l2/modes.ts";
-import type { ModeRequest } from "../options.ts";
+import type { ModeRequest } from "../../jobs/options.ts";
 
 /** A format and size, with the rates listed for them. No rates means that the driver does not tell. */
 export interface Offer extends Size {

@@ -4,7 +4,7 @@ import { findJpeg } from "../../media/jpeg_segments.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import { fieldCode, type Format } from "../../v4l2/format.ts";
 import type { Handle } from "../../v4l2/handle.ts";
-import { leastBytes } from "../payload.ts";
+import { leastBytes } from "../stream/payload.ts";
 import type { Buffer } from "./buffer.ts";
 import { CopyingQueue } from "./copying_queue.ts";
 

@@ -1,5 +1,5 @@
 import { record, type RecordOptions } from "../../jobs/record.ts";
-import { ALL_TYPES } from "../../plugins/output/file_types.ts";
+import { ALL_TYPES } from "../../output/files/file_types.ts";
 import { runCapture } from "../capturing.ts";
 import { command } from "../command.ts";
 import { CAPTURE, ENDS, FILE } from "../flags.ts";

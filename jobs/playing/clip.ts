@@ -5,7 +5,7 @@ import { parseY4mHeader, type Y4mHeader, y4mPixels } from "../../media/container
 import type { Image } from "../../media/picture.ts";
 import { findFormat, planeSizes } from "../../media/pixels/formats.ts";
 import { LONGEST_LINE } from "./byte_reader.ts";
-import { cannotPlay, type Input } from "./input.ts";
+import { cannotPlay, type ClipInput } from "./input.ts";
 
 export type ClipType = "raw" | "y4m";
 
@@ -23,14 +23,14 @@ const [SLOWEST_FPS, FASTEST_FPS] = [0.001, 100_000];
 const OTHER_TYPES = /\.(mkv|mp4|webm|mov|avi|m?jpe?g|h?264|png|ppm|pgm)$/i;
 
 /** What an input holds, by its name or else its first bytes. */
-export async function detectType({ name, reader }: Input): Promise<ClipType> {
+export async function detectType({ name, reader }: ClipInput): Promise<ClipType> {
   if (/\.y4m$/i.test(name) || await reader.peek(SIGNATURE.length) === SIGNATURE) return "y4m";
   if (!OTHER_TYPES.test(name)) return "raw";
   const advice = "Decode it first: ffmpeg -i FILE -f yuv4mpegpipe - | v4cap play -";
   throw cannotPlay(name, `only raw and Y4M frames can be played. ${advice}`);
 }
 
-export function rawClip({ name, length, reader }: Input, shape: Omit<Image, "data">): Clip {
+export function rawClip({ name, length, reader }: ClipInput, shape: Omit<Image, "data">): Clip {
   const { format, width, height } = shape;
   const layout = findFormat(format);
   if (!layout?.planes.length) {
@@ -63,7 +63,7 @@ export function rawClip({ name, length, reader }: Input, shape: Omit<Image, "dat
   };
 }
 
-async function readHeader({ name, reader }: Input): Promise<Y4mHeader> {
+async function readHeader({ name, reader }: ClipInput): Promise<Y4mHeader> {
   const start = await reader.peek(SIGNATURE.length);
   if (start === "") throw cannotPlay(name, "it is empty");
   const line = start === SIGNATURE ? await reader.line() : start;
@@ -77,7 +77,7 @@ async function readHeader({ name, reader }: Input): Promise<Y4mHeader> {
   }
 }
 
-export async function y4mClip(input: Input): Promise<Clip> {
+export async function y4mClip(input: ClipInput): Promise<Clip> {
   const { name, length, reader } = input;
   const header = await readHeader(input);
   const { format, width, height, frameBytes, fps } = header;

@@ -3,7 +3,7 @@ import { invalidValue } from "../../base/values.ts";
 import { ByteReader } from "./byte_reader.ts";
 
 /** A file, a pipe or stdin. */
-export interface Input {
+export interface ClipInput {
   /** What messages call it. */
   readonly name: string;
   /** Its bytes; `undefined` for a pipe. */
@@ -32,7 +32,10 @@ function causeOf(error: unknown): string {
   return messageOf(error);
 }
 
-export async function openInput(path: string, signal: AbortSignal): Promise<Input & Disposable> {
+export async function openInput(
+  path: string,
+  signal: AbortSignal,
+): Promise<ClipInput & Disposable> {
   if (typeof path !== "string" || path === "" || path.includes("\0")) {
     throw invalidValue("the file to play", path, "a file name, or - for stdin");
   }

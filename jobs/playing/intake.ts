@@ -3,8 +3,8 @@
 import { V4capError } from "../../base/errors.ts";
 import { sameSize } from "../../capture/device/offers.ts";
 import { nominalRate } from "../../capture/device/signal.ts";
-import { type ModeRequest, parseRate } from "../../capture/options.ts";
-import type { Intake, Outlet } from "../../capture/sink/outlet.ts";
+import { type ModeRequest, parseRate } from "../options.ts";
+import type { Intake, Outlet } from "../../output/device/output_device.ts";
 import type { Colour, Image, Picture } from "../../media/picture.ts";
 import { findFormat, pictureOf } from "../../media/pixels/formats.ts";
 import { canConvertTo } from "../../media/pixels/repack.ts";

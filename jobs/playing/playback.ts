@@ -1,17 +1,17 @@
 import { V4capError } from "../../base/errors.ts";
 import type { Ending, Summary } from "../../base/summary.ts";
 import { invalidValue, parseChoice } from "../../base/values.ts";
-import { Chain } from "../../capture/chain.ts";
-import { parseLimits, parseMode, type StreamLimits } from "../../capture/options.ts";
-import { parseSinkSettings, type SinkSettings } from "../../capture/sink/options.ts";
-import { Outlet } from "../../capture/sink/outlet.ts";
-import { Sink } from "../../capture/sink/sink.ts";
-import { Statistics } from "../../capture/statistics.ts";
+import { Chain } from "../../capture/run/chain.ts";
+import { parseLimits, parseMode, type StreamLimits } from "../options.ts";
+import { parseSinkSettings, type SinkSettings } from "../device_output_options.ts";
+import { Outlet } from "../../output/device/output_device.ts";
+import { Sink } from "../../output/device/sender.ts";
+import { Statistics } from "../../capture/run/statistics.ts";
 import { supervisor } from "../../capture/supervision.ts";
 import { monotonicUs } from "../../ffi/clock.ts";
 import type { PlayOptions } from "../play.ts";
 import { type Clip, type ClipType, detectType, rawClip, y4mClip } from "./clip.ts";
-import { type Input, openInput, unlessAborted } from "./input.ts";
+import { type ClipInput, openInput, unlessAborted } from "./input.ts";
 import { intakeFor, pictureFor, type PlayMode, rawShape, settleRate } from "./intake.ts";
 import { Schedule } from "./schedule.ts";
 
@@ -73,7 +73,7 @@ export class Playback {
     throw this.#failure.error;
   }
 
-  async #clipOf(input: Input, openOutlet: () => Promise<Outlet>): Promise<Clip> {
+  async #clipOf(input: ClipInput, openOutlet: () => Promise<Outlet>): Promise<Clip> {
     if ((this.#type ?? await detectType(input)) === "y4m") return await y4mClip(input);
     const { format, size } = this.#mode;
     const shape = format && size ? { format, ...size } : rawShape(this.#mode, await openOutlet());

@@ -1,18 +1,18 @@
-import { latencyOf, Statistics } from "../../capture/statistics.ts";
+import { latencyOf, Statistics } from "../../capture/run/statistics.ts";
 import { Incidents, shortened } from "./incidents.ts";
 import { IntervalCounts } from "./intervals.ts";
 import { type Fields, LineError, type LoggedFrame, type RecordHandler } from "./records.ts";
-import { type Series, Timeline } from "./timeline.ts";
+import { PlotData, type Series } from "./plot_data.ts";
 
 const MOST_PLOTTED_NOTES = 64;
 
 /** Gathers all that a report shows from a log's records, in bounded memory. */
 export class Analysis implements RecordHandler {
   readonly statistics = new Statistics();
-  readonly timeline = new Timeline();
-  readonly interval = this.timeline.newSeries();
-  readonly latency = this.timeline.newSeries();
-  readonly size = this.timeline.newSeries();
+  readonly plotData = new PlotData();
+  readonly interval = this.plotData.newSeries();
+  readonly latency = this.plotData.newSeries();
+  readonly size = this.plotData.newSeries();
   readonly notes = new Map<string, Series>();
   readonly intervalCounts = new IntervalCounts();
   readonly incidents = new Incidents();
@@ -44,7 +44,7 @@ export class Analysis implements RecordHandler {
       );
     }
     this.statistics.add(frame);
-    const point = this.timeline.add(timeUs, dropped, status !== "ok");
+    const point = this.plotData.add(timeUs, dropped, status !== "ok");
     if (last) {
       this.interval.add(point, timeUs - last.timeUs);
       this.intervalCounts.add(timeUs - last.timeUs);
@@ -101,7 +101,7 @@ export class Analysis implements RecordHandler {
       const value = notes[name];
       if (typeof value !== "number" && typeof value !== "boolean") continue;
       if (!this.notes.has(name) && this.notes.size < MOST_PLOTTED_NOTES) {
-        this.notes.set(name, this.timeline.newSeries());
+        this.notes.set(name, this.plotData.newSeries());
       }
       const series = this.notes.get(name);
       if (series) series.add(point, Number(value));

@@ -13,11 +13,11 @@ import {
 } from "./records.ts";
 
 type Column = typeof FRAME_COLUMNS[number];
-type Row = readonly string[];
+type CsvRow = readonly string[];
 
 interface Header {
   readonly delimiter: string;
-  readonly names: Row;
+  readonly names: CsvRow;
 }
 
 const DELIMITERS = [",", ";", "\t", "|"];
@@ -33,7 +33,7 @@ const NEEDED: readonly Column[] = [
 ];
 
 /** The rows of `text`, and where they end. Unless it is the `last` text, an open row is left. */
-function split(text: string, delimiter: string, last: boolean): { rows: Row[]; end: number } {
+function split(text: string, delimiter: string, last: boolean): { rows: CsvRow[]; end: number } {
   const { data, meta } = new Papa.Parser({ delimiter, newline: "\n" }).parse(text, 0, !last);
   return { rows: data, end: meta.cursor };
 }
@@ -110,7 +110,7 @@ export class CsvParser implements Parser {
     this.#strays.report(this.#handler);
   }
 
-  #take(row: Row): void {
+  #take(row: CsvRow): void {
     this.line++;
     const { status, timing, clock } = this.#places;
     // A row of totals or a remark has nothing in the columns that hold words.
@@ -123,7 +123,7 @@ export class CsvParser implements Parser {
     }
   }
 
-  #frameOf(row: Row): LoggedFrame {
+  #frameOf(row: CsvRow): LoggedFrame {
     const places = this.#places;
     const text = (column: Column) => row[places[column]] ?? "";
     const word = (column: Column) => keyword(column, text(column));

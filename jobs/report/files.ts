@@ -1,6 +1,6 @@
 import { messageOf, V4capError } from "../../base/errors.ts";
-import { kindOf } from "../../plugins/output/destination.ts";
-import { openSink } from "../../plugins/output/sink.ts";
+import { kindOf } from "../../output/bytes/destination.ts";
+import { openSink } from "../../output/bytes/byte_queue.ts";
 import { unreadable } from "./records.ts";
 
 function whyUnreadable(error: unknown): string {

@@ -21,7 +21,7 @@ function factsOf({ firstStream, firstFrame }: Analysis): string[] {
 }
 
 /** Each plot's values, which the page divides by `per` to get its unit. */
-function seriesOf({ timeline, interval, latency, size, notes }: Analysis) {
+function seriesOf({ plotData, interval, latency, size, notes }: Analysis) {
   const plots = [
     { name: "Frame interval", unit: "ms", per: 1000, tone: "blue", series: interval },
     { name: "Latency", unit: "ms", per: 1000, tone: "blue", series: latency },
@@ -31,13 +31,13 @@ function seriesOf({ timeline, interval, latency, size, notes }: Analysis) {
     }),
   ];
   return plots
-    .map(({ series, ...plot }) => ({ ...plot, ...timeline.range(series) }))
+    .map(({ series, ...plot }) => ({ ...plot, ...plotData.range(series) }))
     .filter(({ low }) => low.some((value) => value !== null));
 }
 
 /** The report as one HTML page that needs nothing else. */
 export function renderPage(name: string, report: Report, analysis: Analysis): string {
-  const { timeline, incidents, intervalCounts, statistics } = analysis;
+  const { plotData, incidents, intervalCounts, statistics } = analysis;
   const data = {
     name,
     facts: factsOf(analysis),
@@ -46,8 +46,8 @@ export function renderPage(name: string, report: Report, analysis: Analysis): st
     incidents: incidents.listed.toSorted((a, b) => a.timeUs - b.timeUs),
     incidentCount: incidents.total,
     bins: intervalCounts.bins(statistics.intervalUs),
-    framesPerPoint: timeline.framesPerPoint,
-    ...timeline.points(),
+    framesPerPoint: plotData.framesPerPoint,
+    ...plotData.points(),
     series: seriesOf(analysis),
   };
   // With no "<" in it, no text from the log can end the element.

@@ -1,5 +1,5 @@
 import { V4capError } from "../../base/errors.ts";
-import type { Measured } from "../../capture/statistics.ts";
+import type { Measured } from "../../capture/run/statistics.ts";
 
 export type Fields = Readonly<Record<string, unknown>>;
 

@@ -1,5 +1,6 @@
+import { counted } from "../../base/counted.ts";
 import type { Figures } from "../../base/summary.ts";
-import { SLOW } from "../../capture/cause.ts";
+import { SLOW } from "../../capture/run/cause.ts";
 import type { Analysis } from "./analysis.ts";
 import { shortened } from "./incidents.ts";
 import type { Report } from "./report.ts";
@@ -19,10 +20,6 @@ function figure(value: number, digits = 2): string {
   });
 }
 
-function counted(count: number, noun: string): string {
-  return `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
-}
-
 function span(micros: number): string {
   if (micros < 1e3) return `${micros} µs`;
   if (micros < 1e6) return `${figure(micros / 1e3, 1)} ms`;
@@ -32,7 +29,8 @@ function span(micros: number): string {
 
 function headline({ frames, dropped, damaged }: Figures, isSlow: boolean, broke: boolean): string {
   if (frames + damaged === 0) return "No frame arrived.";
-  const were = (count: number) => `${counted(count, "frame")} ${count === 1 ? "was" : "were"}`;
+  const were = (count: number) =>
+    `${counted(count, "frame", figure)} ${count === 1 ? "was" : "were"}`;
   if (dropped > 0 && damaged > 0) return `${were(dropped)} lost and ${figure(damaged)} damaged.`;
   if (dropped > 0) return `${were(dropped)} lost.`;
   if (damaged > 0) return `${were(damaged)} damaged.`;
@@ -43,7 +41,7 @@ function headline({ frames, dropped, damaged }: Figures, isSlow: boolean, broke:
 function rateSentence({ frames, fps, durationUs }: Figures, nominalFps: number | null): string {
   if (fps === 0) return "There are too few good frames to measure a rate.";
   const against = nominalFps === null ? "" : `, against a nominal ${figure(nominalFps)}`;
-  return `${counted(frames, "good frame")} in ${span(durationUs)} ${
+  return `${counted(frames, "good frame", figure)} in ${span(durationUs)} ${
     frames === 1 ? "makes" : "make"
   } ${figure(fps, fps < 1 ? 3 : 2)} fps${against}.`;
 }
@@ -58,7 +56,7 @@ function timingSentences({ jitterUs, latencyUs }: Figures, unstamped: number): s
   }
   if (unstamped > 0) {
     sentences.push(
-      `Arrival times stand in for the driver's stamp in ${counted(unstamped, "frame")}.`,
+      `Arrival times stand in for the driver's stamp in ${counted(unstamped, "frame", figure)}.`,
     );
   }
   return sentences;
@@ -102,9 +100,11 @@ function interruptions({ incidents, loggedSummary }: Analysis): string[] {
   const returns = incidents.countOfEvent("reconnected");
   const lostSignals = incidents.countOfEvent("signal-lost");
   if (returns > 0) {
-    sentences.push(`The camera went away and came back ${counted(returns, "time")}.`);
+    sentences.push(`The camera went away and came back ${counted(returns, "time", figure)}.`);
   }
-  if (lostSignals > 0) sentences.push(`The signal was lost ${counted(lostSignals, "time")}.`);
+  if (lostSignals > 0) {
+    sentences.push(`The signal was lost ${counted(lostSignals, "time", figure)}.`);
+  }
   const ending = FAILED_ENDINGS.get(shortened(loggedSummary?.ended));
   return ending ? [...sentences, ending] : sentences;
 }

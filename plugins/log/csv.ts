@@ -1,6 +1,6 @@
 import { LIMITS } from "../../base/limits.ts";
 import type { FrameRecord } from "../../capture/contract.ts";
-import type { SinkOptions } from "../output/sink.ts";
+import type { SinkOptions } from "../../output/bytes/byte_queue.ts";
 import { CsvFile } from "./csv_file.ts";
 import { cell, FRAME_COLUMNS } from "./csv_rows.ts";
 import type { Destination, LogFormat } from "./format.ts";

@@ -1,7 +1,7 @@
 import { messageOf } from "../../base/errors.ts";
-import { scratchNameBeside } from "../output/destination.ts";
-import { openSink, type SinkOptions } from "../output/sink.ts";
-import { explainWriteError } from "../output/write_errors.ts";
+import { scratchNameBeside } from "../../output/bytes/destination.ts";
+import { openSink, type SinkOptions } from "../../output/bytes/byte_queue.ts";
+import { explainWriteError } from "../../output/bytes/write_errors.ts";
 import { cell, RowPadder } from "./csv_rows.ts";
 import type { Destination } from "./format.ts";
 

@@ -1,7 +1,7 @@
 import { invalidValue, parseInteger } from "../../base/values.ts";
 import type { Plugin, Stream } from "../../capture/contract.ts";
 import { accessFor, addressOf } from "./access.ts";
-import { Feed } from "./feed.ts";
+import { LivePictures } from "./pictures.ts";
 import { Routes } from "./routes.ts";
 import { listen, type Server } from "./server.ts";
 import { Status } from "./status.ts";
@@ -27,25 +27,29 @@ export default (given: Readonly<Record<string, string>> = {}): Plugin => {
   const quality = parseInteger("preview quality", given.quality ?? options.quality.default, 1, 100);
   if (given.token === "") throw invalidValue("preview token", "", "a secret, or leave token out");
   const access = accessFor(parseHost(given.host ?? options.host.default), given.token);
-  let run: { feed: Feed; status: Status; server: Server } | undefined;
+  let run: { pictures: LivePictures; status: Status; server: Server } | undefined;
 
   return {
     name: "preview",
     start(stream, context) {
-      const feed = new Feed(quality, (message) => context.warn(message));
+      const pictures = new LivePictures(quality, (message) => context.warn(message));
       const status = new Status(stream, context);
-      run = { feed, status, server: listen(access, port, new Routes(access, feed, status)) };
+      run = {
+        pictures,
+        status,
+        server: listen(access, port, new Routes(access, pictures, status)),
+      };
       console.error(`Preview at ${addressOf(access, run.server.port)}`);
     },
-    frame: (frame) => run?.feed.offer(frame),
+    frame: (frame) => run?.pictures.offer(frame),
     logged: (record) => run?.status.add(record),
     event({ event, stream }) {
       if (run && event === "mode-changed" && stream) run.status.stream = stream as Stream;
     },
-    flush: () => run?.feed.settle(),
+    flush: () => run?.pictures.settle(),
     async stop() {
-      await run?.feed.settle();
-      run?.feed.close();
+      await run?.pictures.settle();
+      run?.pictures.close();
       await run?.server.close();
       run = undefined;
     },

@@ -1,6 +1,6 @@
 import { LIMITS } from "../../base/limits.ts";
 import { type Access, refusalOf } from "./access.ts";
-import { type Feed, joined } from "./feed.ts";
+import { joined, type LivePictures } from "./pictures.ts";
 import { PAGE } from "./page.ts";
 import type { Status } from "./status.ts";
 
@@ -36,13 +36,13 @@ function partOf(jpeg: Uint8Array): Uint8Array {
 /** Answers the preview's requests. */
 export class Routes {
   readonly #access: Access;
-  readonly #feed: Feed;
+  readonly #pictures: LivePictures;
   readonly #status: Status;
   #viewers = 0;
 
-  constructor(access: Access, feed: Feed, status: Status) {
+  constructor(access: Access, pictures: LivePictures, status: Status) {
     this.#access = access;
-    this.#feed = feed;
+    this.#pictures = pictures;
     this.#status = status;
   }
 
@@ -59,7 +59,7 @@ export class Routes {
     if (request.method !== "GET" && request.method !== "HEAD") {
       return refuse(405, "The preview can only be read.", { allow: "GET, HEAD" });
     }
-    const { problem } = this.#feed;
+    const { problem } = this.#pictures;
     switch (ACTIONS.get(url.searchParams.get("action") ?? "") ?? url.pathname) {
       case "/":
         return reply(PAGE, "text/html; charset=utf-8", { "content-security-policy": PAGE_POLICY });
@@ -75,7 +75,7 @@ export class Routes {
   }
 
   async #snapshot(): Promise<Response> {
-    const jpeg = await this.#feed.next(AbortSignal.timeout(SNAPSHOT_WAIT_MS));
+    const jpeg = await this.#pictures.next(AbortSignal.timeout(SNAPSHOT_WAIT_MS));
     return jpeg
       ? reply(joined([jpeg]), "image/jpeg")
       : refuse(503, "No frame reached the preview.");
@@ -97,7 +97,7 @@ export class Routes {
     const parts = new ReadableStream<Uint8Array>({
       start: (controller) => controller.enqueue(encoder.encode(`--${BOUNDARY}\r\n`)),
       pull: async (controller) => {
-        const jpeg = await this.#feed.next(gone.signal);
+        const jpeg = await this.#pictures.next(gone.signal);
         if (jpeg) controller.enqueue(partOf(jpeg));
         else controller.close();
       },

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { FULL_RANGE_SRGB } from "../../media/picture.ts";
 import { findFormat, tightStrides } from "../../media/pixels/formats.ts";
-import { createOutput } from "../../plugins/output/output.ts";
+import { createOutput } from "../../output/file_output.ts";
 
 const START = Date.UTC(2031, 4, 6, 7, 8, 9);
 const LIMITED = { ...FULL_RANGE_SRGB, range: "limited" };

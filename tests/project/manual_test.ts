@@ -5,7 +5,7 @@ import { globSync } from "node:fs";
 import { ROOT, run, spawn, testInFolder } from "../support/cli.ts";
 
 const PAGES = ["README.md", ...globSync("docs/*.md", { cwd: ROOT })].sort();
-/** tests/shipping runs the first page's commands, and tests/plugins the second's. */
+/** tests/tools runs the first page's commands, and tests/plugins the second's. */
 const RUN_ELSEWHERE = ["docs/install.md", "docs/plugins.md"];
 
 // A capture with no end gets Ctrl-C once it streams, which its trace shows. A command for a device

@@ -1,7 +1,7 @@
 // The virtual camera with a test's own faults between it and the code under test.
 
 import assert from "node:assert/strict";
-import { OpenCamera } from "../../capture/camera.ts";
+import { OpenCamera } from "../../jobs/camera.ts";
 import { supervised } from "../../capture/supervision.ts";
 import { ERRNO, POLL } from "../../ffi/abi.ts";
 import { SystemError } from "../../ffi/system.ts";

@@ -1,10 +1,10 @@
-import { type CommandOutline, type FlagOutline, type Offer, quoted } from "./outline.ts";
+import { type CommandOutline, type Completion, type FlagOutline, quoted } from "./outline.ts";
 
 function spellings({ name, letter }: FlagOutline): string[] {
   return letter ? [`--${name}`, `-${letter}`] : [`--${name}`];
 }
 
-function assignments({ words, paths }: Offer): string {
+function assignments({ words, paths }: Completion): string {
   return `words=${quoted(words.join(" "))} paths=${paths ?? ""}`;
 }
 

@@ -1,6 +1,6 @@
-import { type CommandOutline, type FlagOutline, type Offer, quoted } from "./outline.ts";
+import { type CommandOutline, type Completion, type FlagOutline, quoted } from "./outline.ts";
 
-function offered({ words, paths }: Offer): string[] {
+function offered({ words, paths }: Completion): string[] {
   const values = paths === "nodes" ? [...words, "/dev/video*"] : words;
   return [
     paths === "files" ? "-F" : "-f",

@@ -6,7 +6,7 @@ import type { Argument, Command } from "../../command.ts";
 import { ALIASES, type Flag, flagName, type Flags, GENERAL } from "../../flags.ts";
 
 /** What a shell offers for a value. */
-export interface Offer {
+export interface Completion {
   readonly words: readonly string[];
   /** Any file, or the video nodes that exist when the user asks. */
   readonly paths?: "files" | "nodes";
@@ -18,20 +18,20 @@ export interface FlagOutline {
   readonly brief: string;
   readonly repeats: boolean;
   /** A switch has none. */
-  readonly value?: Offer;
+  readonly value?: Completion;
 }
 
 export interface CommandOutline {
   readonly name: string;
   readonly brief: string;
   readonly flags: readonly FlagOutline[];
-  readonly argument: Offer;
+  readonly argument: Completion;
 }
 
-const FILES: Offer = { words: [], paths: "files" };
+const FILES: Completion = { words: [], paths: "files" };
 const HELP: Flags = { help: { brief: "List this command's flags" } };
 
-async function offersByPlaceholder(): Promise<Record<string, Offer>> {
+async function offersByPlaceholder(): Promise<Record<string, Completion>> {
   const formats = allFormats().flatMap(({ fourcc, names }) => [fourcc.trim(), ...names]);
   return {
     DEVICE: { words: ["virtual"], paths: "nodes" },
@@ -45,7 +45,7 @@ async function offersByPlaceholder(): Promise<Record<string, Offer>> {
 
 export async function outline(commands: ReadonlyMap<string, Command>): Promise<CommandOutline[]> {
   const offers = await offersByPlaceholder();
-  const offerFor = ({ placeholder = "", choices }: Partial<Flag | Argument>): Offer =>
+  const offerFor = ({ placeholder = "", choices }: Partial<Flag | Argument>): Completion =>
     choices ? { words: choices } : offers[placeholder] ?? { words: [] };
   return [...commands].map(([name, command]) => ({
     name,

@@ -1,9 +1,9 @@
-import { type CommandOutline, type FlagOutline, type Offer, quoted } from "./outline.ts";
+import { type CommandOutline, type Completion, type FlagOutline, quoted } from "./outline.ts";
 
 const PATHS = { files: "_files", nodes: "compadd /dev/video*(N)" };
 
 /** An action for `_arguments`. */
-function action({ words, paths }: Offer): string {
+function action({ words, paths }: Completion): string {
   const steps = [
     ...words.length > 0 ? [`compadd ${words.join(" ")}`] : [],
     ...paths ? [PATHS[paths]] : [],

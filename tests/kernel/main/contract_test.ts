@@ -1,5 +1,5 @@
 import { kernel } from "../../../ffi/kernel.ts";
-import { cameraContract } from "../../contract/contract.ts";
+import { cameraContract } from "../../support/contract.ts";
 import { MULTI } from "../../support/kernel.ts";
 
 cameraContract({

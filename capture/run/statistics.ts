@@ -1,0 +1,67 @@
+import type { Figures } from "../../base/summary.ts";
+import type { FrameRecord } from "../contract.ts";
+import { Histogram } from "./histogram.ts";
+
+/** The fields of a frame that the figures rest on. */
+export type Measured = Pick<
+  FrameRecord,
+  "timeUs" | "timestampUs" | "dequeuedUs" | "clock" | "timing" | "dropped" | "status"
+>;
+
+/** From the driver's stamp to the dequeue, where both are on one clock. */
+export function latencyOf(frame: Measured): number | undefined {
+  if (frame.timing !== "driver" || frame.clock === "realtime" || frame.timestampUs === null) {
+    return undefined;
+  }
+  return Math.max(0, frame.dequeuedUs - frame.timestampUs);
+}
+
+/** Sums up frames in constant memory. A capture and `report` share it, so their figures agree. */
+export class Statistics {
+  frames = 0;
+  dropped = 0;
+  damaged = 0;
+  readonly #intervals = new Histogram();
+  readonly #jitter = new Histogram();
+  readonly #latency = new Histogram();
+  #firstUs = 0;
+  #lastUs = 0;
+  #lastInterval = -1;
+
+  add(frame: Measured): void {
+    if (this.frames + this.damaged === 0) this.#firstUs = frame.timeUs;
+    else {
+      const interval = (frame.timeUs - this.#lastUs) / (frame.dropped + 1);
+      this.#intervals.add(interval);
+      if (this.#lastInterval >= 0) this.#jitter.add(Math.abs(interval - this.#lastInterval));
+      this.#lastInterval = interval;
+    }
+    this.#lastUs = frame.timeUs;
+    if (frame.status === "ok") this.frames++;
+    else this.damaged++;
+    this.dropped += frame.dropped;
+    const latency = latencyOf(frame);
+    if (latency !== undefined) this.#latency.add(latency);
+  }
+
+  /** The usual time from one frame to the next; 0 with fewer than two. */
+  get intervalUs(): number {
+    return this.#intervals.quantile(0.5);
+  }
+
+  figures(): Figures {
+    const { frames, dropped, damaged } = this;
+    const durationUs = this.#lastUs - this.#firstUs + this.intervalUs;
+    const fps = durationUs > 0 ? Math.round(frames * 1e9 / durationUs) / 1e3 : 0;
+    const jitterUs = this.#jitter.spread();
+    return {
+      frames,
+      dropped,
+      damaged,
+      durationUs,
+      fps,
+      jitterUs,
+      latencyUs: this.#latency.spread(),
+    };
+  }
+}

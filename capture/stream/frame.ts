@@ -1,0 +1,175 @@
+import { copyOf, recycle } from "../../base/copies.ts";
+import { V4capError } from "../../base/errors.ts";
+import type { JpegSpan } from "../../media/jpeg_segments.ts";
+import type { Colour, Field, Image, Picture, Plane } from "../../media/picture.ts";
+import { toGray, toRgb } from "../../media/pixels/convert.ts";
+import type { Frame, FrameRecord, HeldFrame } from "../contract.ts";
+
+/** Where a frame's pixels are. */
+export interface Pixels {
+  readonly checkedJpeg?: JpegSpan;
+  /** `undefined` once they are released. */
+  planes(): readonly Plane[] | undefined;
+  /** A second claim on the same memory, where it can be spared. */
+  share(): Pixels | undefined;
+  dmabufs(): readonly number[] | undefined;
+  release(): void;
+}
+
+/** What kind of picture the pixels make. */
+export type Shape = Pick<Frame, "format" | "width" | "height" | "colour" | "headers">;
+
+/** Pixels in ordinary memory. */
+class OwnPixels implements Pixels {
+  #planes: readonly Plane[] | undefined;
+
+  constructor(planes: readonly Plane[]) {
+    this.#planes = planes;
+  }
+
+  planes(): readonly Plane[] | undefined {
+    return this.#planes;
+  }
+
+  /** Whoever made the memory may write to it again. */
+  share(): undefined {}
+
+  dmabufs(): undefined {}
+
+  release(): void {
+    this.#planes = undefined;
+  }
+}
+
+/** Pixels in memory that nobody else has, which the next copy can use once they are released. */
+class CopiedPixels extends OwnPixels {
+  constructor(planes: readonly Plane[]) {
+    super(planes.map(({ data, stride }) => ({ data: copyOf(data), stride })));
+  }
+
+  override release(): void {
+    for (const { data } of this.planes() ?? []) recycle(data);
+    super.release();
+  }
+}
+
+/** The one implementation of `Frame`. Frames made from one another share their notes. */
+export class CapturedFrame implements HeldFrame {
+  declare readonly index: number;
+  declare readonly sequence: number | null;
+  declare readonly timeUs: number;
+  declare readonly utc: string;
+  declare readonly timestampUs: number | null;
+  declare readonly clock: FrameRecord["clock"];
+  declare readonly source: FrameRecord["source"];
+  declare readonly dequeuedUs: number;
+  declare readonly timing: FrameRecord["timing"];
+  declare readonly bytes: number;
+  declare readonly dropped: number;
+  declare readonly status: FrameRecord["status"];
+  declare field: Field;
+  declare readonly flags: readonly string[];
+  declare readonly timecode: string | undefined;
+  declare readonly notes: Record<string, unknown>;
+  declare skippedBy: string | undefined;
+  declare readonly format: string;
+  declare readonly width: number;
+  declare readonly height: number;
+  declare readonly colour: Colour;
+  declare readonly headers: Uint8Array | undefined;
+  readonly #pixels: Pixels;
+
+  // Field by field, since this runs for every frame and `Object.assign` is ten times slower.
+  constructor(record: FrameRecord, shape: Shape, pixels: Pixels) {
+    this.index = record.index;
+    this.sequence = record.sequence;
+    this.timeUs = record.timeUs;
+    this.utc = record.utc;
+    this.timestampUs = record.timestampUs;
+    this.clock = record.clock;
+    this.source = record.source;
+    this.dequeuedUs = record.dequeuedUs;
+    this.timing = record.timing;
+    this.bytes = record.bytes;
+    this.dropped = record.dropped;
+    this.status = record.status;
+    this.field = record.field;
+    this.flags = record.flags;
+    this.timecode = record.timecode;
+    this.notes = record.notes;
+    this.skippedBy = undefined;
+    this.format = shape.format;
+    this.width = shape.width;
+    this.height = shape.height;
+    this.colour = shape.colour;
+    this.headers = shape.headers;
+    this.#pixels = pixels;
+  }
+
+  /** A frame with the times and notes of `record`, and another picture. */
+  static showing(record: FrameRecord, picture: Picture, headers?: Uint8Array): CapturedFrame {
+    const { format, width, height, colour, planes, field } = picture;
+    const shape = { format, width, height, colour, headers };
+    const frame = new CapturedFrame(record, shape, new OwnPixels(planes));
+    frame.field = field;
+    return frame;
+  }
+
+  /** What `findJpeg` would give, where the check of the camera's frame has found it already. */
+  static checkedJpegOf(frame: Frame): JpegSpan | undefined {
+    return #pixels in frame ? frame.#pixels.checkedJpeg : undefined;
+  }
+
+  get planes(): readonly Plane[] {
+    return this.#pixels.planes() ?? this.#refuse();
+  }
+
+  get data(): Uint8Array {
+    return this.planes[0]!.data;
+  }
+
+  gray(options?: { readonly shrink?: 1 | 2 | 4 | 8 }): Image {
+    return toGray(this.live(), options?.shrink);
+  }
+
+  rgb(): Image {
+    return toRgb(this.live());
+  }
+
+  note(values: Readonly<Record<string, unknown>>): void {
+    if (typeof values !== "object" || values === null || Array.isArray(values)) {
+      throw new TypeError("note() takes an object, as in frame.note({ mean: 118 })");
+    }
+    Object.assign(this.live().notes, values);
+  }
+
+  copy(): CapturedFrame {
+    return new CapturedFrame(this, this, new CopiedPixels(this.planes));
+  }
+
+  hold(): CapturedFrame {
+    const shared = this.#pixels.share();
+    return shared ? new CapturedFrame(this, this, shared) : this.copy();
+  }
+
+  dmabufs(): readonly number[] | undefined {
+    return this.live().#pixels.dmabufs();
+  }
+
+  release(): void {
+    this.#pixels.release();
+  }
+
+  /** This frame, unless its pixels are gone. */
+  live(): this {
+    return this.#pixels.planes() ? this : this.#refuse();
+  }
+
+  #refuse(): never {
+    throw new V4capError(
+      "frame-released",
+      `Cannot use frame ${this.index}: its turn is over and its memory has gone back to the ` +
+        "camera. Keep frame.copy() instead of the frame",
+    );
+  }
+}

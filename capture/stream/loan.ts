@@ -1,0 +1,75 @@
+import { V4capError } from "../../base/errors.ts";
+import type { JpegSpan } from "../../media/jpeg_segments.ts";
+import type { Plane } from "../../media/picture.ts";
+import type { Pixels } from "./frame.ts";
+import type { Buffer } from "../queue/buffer.ts";
+
+/** Whom a buffer is borrowed from. */
+export interface Lender {
+  /** The loans that outlast their frame's turn. */
+  readonly held: Set<Loan>;
+  /** Whether the driver can do without one more buffer. */
+  canSpare(): boolean;
+  /** Takes a buffer that nobody uses any more. */
+  takeBack(buffer: Buffer): void;
+}
+
+/** A frame's claim on a driver's buffer. No view is made until somebody looks at the pixels. */
+export class Loan implements Pixels {
+  readonly #lender: Lender;
+  readonly #strides: readonly number[];
+  #buffer: Buffer | undefined;
+  #lent: ArrayBuffer[] | undefined;
+  #planes: Plane[] | undefined;
+
+  constructor(lender: Lender, buffer: Buffer, strides: readonly number[]) {
+    this.#lender = lender;
+    this.#buffer = buffer;
+    this.#strides = strides;
+    buffer.users++;
+  }
+
+  get checkedJpeg(): JpegSpan | undefined {
+    return this.#buffer?.checkedJpeg;
+  }
+
+  planes(): readonly Plane[] | undefined {
+    this.#refuseIfTransferred();
+    if (this.#planes || !this.#buffer) return this.#planes;
+    const lent = this.#lent = this.#buffer.lend();
+    return this.#planes = this.#buffer.planes.map(({ dataOffset, bytesUsed }, index) => ({
+      data: new Uint8Array(lent[index]!, dataOffset, bytesUsed - dataOffset),
+      stride: this.#strides[index]!,
+    }));
+  }
+
+  share(): Loan | undefined {
+    this.#refuseIfTransferred();
+    if (!this.#buffer || !this.#lender.canSpare()) return undefined;
+    const loan = new Loan(this.#lender, this.#buffer, this.#strides);
+    this.#lender.held.add(loan);
+    return loan;
+  }
+
+  dmabufs(): readonly number[] | undefined {
+    return this.#buffer?.dmabufs();
+  }
+
+  release(): void {
+    const buffer = this.#buffer;
+    if (!buffer) return;
+    if (this.#lent) buffer.recall(this.#lent);
+    this.#buffer = this.#lent = this.#planes = undefined;
+    if (this.#lender.held.size > 0) this.#lender.held.delete(this);
+    if (--buffer.users === 0) this.#lender.takeBack(buffer);
+  }
+
+  #refuseIfTransferred(): void {
+    if (!this.#lent?.[0]?.detached) return;
+    throw new V4capError(
+      "frame-released",
+      "Cannot use a frame whose buffer a plugin has transferred: that memory is the camera's. " +
+        "Transfer a copy, such as frame.data.slice().buffer",
+    );
+  }
+}

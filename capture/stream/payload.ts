@@ -1,0 +1,115 @@
+import { annexB, scanH264 } from "../../media/h264.ts";
+import { sizeInHeaders } from "../../media/h264_size.ts";
+import { missingJpegEnd } from "../../media/jpeg_scan.ts";
+import { findJpeg, type JpegSpan } from "../../media/jpeg_segments.ts";
+import { findFormat, leastPlaneSizes, tightStrides } from "../../media/pixels/formats.ts";
+import { BUF_FLAG } from "../../v4l2/abi.ts";
+import type { Format } from "../../v4l2/format.ts";
+import type { FrameRecord } from "../contract.ts";
+import type { Buffer } from "../queue/buffer.ts";
+
+/** The strides of a format. Some drivers leave them 0, or smaller than a row. */
+export function stridesOf({ format, width, height, planes }: Format): number[] {
+  const known = findFormat(format);
+  const tight = known && width > 0 ? tightStrides(known, width) : [];
+  const stated = planes.map(({ stride }, index) => Math.max(stride, tight[index] ?? 0));
+  if (!known || tight.length !== planes.length) return stated;
+  const fits = (strides: number[]): boolean =>
+    leastPlaneSizes(known, width, height, strides).every((size, i) => size <= planes[i]!.size);
+  // Others count the chroma of a planar format into its rows, which then overrun the buffer.
+  return !fits(stated) && fits(tight) ? tight : stated;
+}
+
+/** The fewest bytes in each plane of a whole picture; `undefined` where frames vary in size. */
+export function leastBytes(format: Format): number[] | undefined {
+  const { width, height, planes } = format;
+  const known = findFormat(format.format);
+  if (width === 0 || known?.kind === "jpeg" || known?.kind === "h264") return undefined;
+  if (known) return leastPlaneSizes(known, width, height, stridesOf(format));
+  const bytes = planes[0]!.stride * height;
+  return bytes > 0 && bytes <= planes[0]!.size ? [bytes] : undefined;
+}
+
+/** Gives a JPEG its end marker if it lacks nothing else, and finds it if it is then whole. */
+function closeJpeg(buffer: Buffer): JpegSpan | undefined {
+  const plane = buffer.planes[0]!;
+  return buffer.access(([memory]) => {
+    const bytes = memory!.subarray(plane.dataOffset);
+    const end = missingJpegEnd(bytes.subarray(0, plane.bytesUsed - plane.dataOffset));
+    if (end === undefined || end + 2 > bytes.length) return undefined;
+    bytes.set([0xff, 0xd9], end);
+    plane.bytesUsed = Math.max(plane.bytesUsed, plane.dataOffset + end + 2);
+    return findJpeg(bytes.subarray(0, end + 2));
+  });
+}
+
+/** Judges what a driver put in its buffers, before anybody else touches it. */
+export class PayloadInspector {
+  readonly strides: readonly number[];
+  /** The latest H.264 parameter sets. */
+  headers: Uint8Array | undefined;
+  /** The size that they state. An encoder may change it, and tell the driver nothing. */
+  codedSize: Pick<Format, "width" | "height"> | undefined;
+  readonly #format: Format;
+  readonly #kind: string | undefined;
+  readonly #least: readonly number[] | undefined;
+  /** The plane sizes of the first whole picture. The rest get them too, so files never shift. */
+  #sizes: readonly number[] | undefined;
+  #sps: Uint8Array[] = [];
+  #pps: Uint8Array[] = [];
+
+  constructor(format: Format) {
+    this.#format = format;
+    this.#kind = format.width > 0 ? findFormat(format.format)?.kind : undefined;
+    this.#least = leastBytes(format);
+    this.strides = this.#least ? stridesOf(format) : format.planes.map(() => 0);
+  }
+
+  /** Brings the buffer's sizes within its memory, and gives its status. */
+  inspect(buffer: Buffer): FrameRecord["status"] {
+    for (const plane of buffer.planes) {
+      plane.bytesUsed = Math.min(plane.bytesUsed, plane.length);
+      plane.dataOffset = Math.min(plane.dataOffset, plane.bytesUsed);
+    }
+    if (buffer.flags & BUF_FLAG.ERROR) return "error";
+    if (this.#least) return this.#fitPicture(buffer, this.#least) ? "ok" : "short";
+    const { dataOffset, bytesUsed } = buffer.planes[0]!;
+    if (this.#kind !== "jpeg" && this.#kind !== "h264") {
+      return bytesUsed > dataOffset ? "ok" : "short";
+    }
+    const read = <T>(reader: (payload: Uint8Array) => T): T =>
+      buffer.access(([bytes]) => reader(bytes!.subarray(dataOffset, bytesUsed)));
+    if (this.#kind === "h264") return read((bytes) => this.#readH264(bytes)) ? "ok" : "corrupt";
+    buffer.checkedJpeg = read(findJpeg) ?? closeJpeg(buffer);
+    return buffer.checkedJpeg ? "ok" : "corrupt";
+  }
+
+  #fitPicture({ planes }: Buffer, least: readonly number[]): boolean {
+    if (planes.length < least.length) return false;
+    for (let i = 0; i < planes.length; i++) {
+      const { bytesUsed, dataOffset, length } = planes[i]!;
+      if (bytesUsed - dataOffset < (least[i] ?? 0)) return false;
+      if (dataOffset + (this.#sizes?.[i] ?? 0) > length) return false;
+    }
+    this.#sizes ??= planes.map(({ bytesUsed, dataOffset }, i) =>
+      Math.max(Math.min(bytesUsed, this.#format.planes[i]!.size) - dataOffset, least[i] ?? 0)
+    );
+    for (let i = 0; i < planes.length; i++) {
+      planes[i]!.bytesUsed = planes[i]!.dataOffset + this.#sizes[i]!;
+    }
+    return true;
+  }
+
+  #readH264(payload: Uint8Array): boolean {
+    const contents = scanH264(payload);
+    if (!contents) return false;
+    const { sps, pps } = contents;
+    if (sps.length > 0) this.#sps = sps.map((unit) => unit.slice());
+    if (pps.length > 0) this.#pps = pps.map((unit) => unit.slice());
+    if (sps.length + pps.length > 0 && this.#sps.length > 0 && this.#pps.length > 0) {
+      this.headers = annexB([...this.#sps, ...this.#pps]);
+      this.codedSize = sizeInHeaders(this.headers);
+    }
+    return true;
+  }
+}

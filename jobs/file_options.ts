@@ -1,0 +1,151 @@
+// From a name and options to what will be written, with every check that needs no camera.
+
+import { V4capError } from "../base/errors.ts";
+import {
+  type Duration,
+  invalidValue,
+  parseChoice,
+  parseDuration,
+  parseInteger,
+} from "../base/values.ts";
+import type { Orientation } from "../media/picture.ts";
+import { checkWritable, kindOf, namesStream } from "../output/bytes/destination.ts";
+import {
+  extensionOf,
+  type FileType,
+  parseFileType,
+  STILL_TYPES,
+} from "../output/files/file_types.ts";
+import { expandName, hasCounter, isPattern, withSuffix } from "../output/files/names.ts";
+import { cannotWrite } from "../output/bytes/write_errors.ts";
+
+/** What to write, and how. Most members are the flags of the same names. */
+export interface OutputOptions {
+  readonly job: "snap" | "record";
+  /** How many pictures `snap` takes; `Infinity` for an endless time-lapse. */
+  readonly count?: number;
+  readonly as?: string;
+  readonly overwrite?: boolean;
+  readonly codec?: string;
+  readonly quality?: number | string;
+  readonly segment?: Duration;
+  readonly rotate?: number | string;
+  readonly flip?: string;
+  /** Ends the wait for a FIFO's first reader. */
+  readonly signal?: AbortSignal;
+}
+
+/** Checked options. */
+export interface Plan {
+  /** A path, a pattern, or `-`. */
+  readonly name: string;
+  readonly type: FileType;
+  /** Whether each frame is a picture of its own. */
+  readonly isStills: boolean;
+  /** Whether the output is a pipe or a device, so that there can be no second file. */
+  readonly isStream: boolean;
+  readonly mayReplace: boolean;
+  readonly codec: "auto" | "copy" | "mjpeg";
+  readonly quality: number | undefined;
+  readonly segmentUs: number | undefined;
+  /** `undefined` when pictures stay as they are. */
+  readonly orientation: Orientation | undefined;
+  readonly signal: AbortSignal | undefined;
+}
+
+const COPYING_TYPES: readonly FileType[] = ["mkv", "mjpeg", "h264", "raw", "mp4", "jpg"];
+const JPEG_TYPES: readonly FileType[] = ["mkv", "mjpeg", "jpg"];
+
+const usage = (message: string) => new V4capError("invalid-option", message);
+
+/** Checks the options, the name and what lies behind it. With no name, the time is the name. */
+export async function planOutput(given: string | undefined, options: OutputOptions): Promise<Plan> {
+  if (given !== undefined && (typeof given !== "string" || given === "" || given.includes("\0"))) {
+    throw invalidValue("the output", given, "a file name, or - for stdout");
+  }
+  const isStream = given !== undefined && !isPattern(given) && namesStream(given);
+  const type = typeAskedFor(given, isStream, options) ?? (options.job === "snap" ? "jpg" : "mkv");
+  const name = given ?? `v4cap-{time}.${type}`;
+  const { job, codec = "auto", quality, segment, overwrite = false, signal } = options;
+  const plan: Plan = {
+    name,
+    type,
+    isStream,
+    isStills: type === "raw"
+      ? job === "snap" || (hasCounter(name) && segment === undefined)
+      : STILL_TYPES.some((still) => still === type),
+    mayReplace: job === "snap" || overwrite,
+    codec: parseChoice("--codec", codec, ["auto", "copy", "mjpeg"]),
+    quality: quality === undefined ? undefined : parseInteger("--quality", quality, 1, 100),
+    segmentUs: segment === undefined ? undefined : parseDuration("--segment", segment),
+    orientation: parseOrientation(options),
+    signal,
+  };
+  checkEncodingOptions(plan);
+  checkRoomForMany(plan, options);
+  await checkDestination(plan);
+  return plan;
+}
+
+function typeAskedFor(
+  name: string | undefined,
+  isStream: boolean,
+  { job, as }: OutputOptions,
+): FileType | undefined {
+  if (as !== undefined) return parseFileType(job, String(as), `--as ${as}`);
+  const extension = name && extensionOf(name);
+  if (name === undefined || (isStream && !extension)) return undefined;
+  return parseFileType(job, extension, name);
+}
+
+function parseOrientation({ rotate = 0, flip }: OutputOptions): Orientation | undefined {
+  const turn = ([90, 180, 270] as const).find((degrees) => String(degrees) === String(rotate));
+  if (!turn && String(rotate) !== "0") throw invalidValue("--rotate", rotate, "90, 180 or 270");
+  const mirror = flip === undefined ? undefined : parseChoice("--flip", flip, ["h", "v"]);
+  return turn || mirror ? { rotate: turn, flip: mirror } : undefined;
+}
+
+function checkEncodingOptions({ type, codec, quality, orientation }: Plan): void {
+  if (codec !== "auto" && !(codec === "copy" ? COPYING_TYPES : JPEG_TYPES).includes(type)) {
+    throw usage(`Cannot use --codec ${codec} with .${type}: leave it out, or write .mkv`);
+  }
+  if (codec === "copy" && quality !== undefined) {
+    throw usage("Cannot use --quality with --codec copy, which compresses nothing: leave one out");
+  }
+  if (orientation && type === "h264") {
+    throw usage(
+      "Cannot use --rotate or --flip with .h264, which holds the camera's own bytes: write .mp4",
+    );
+  }
+}
+
+function checkRoomForMany(plan: Plan, { job, count = 1 }: OutputOptions): void {
+  const { name, type, isStills, isStream, segmentUs } = plan;
+  const isSegmented = segmentUs !== undefined;
+  if (isSegmented && isStills) {
+    throw usage(`Cannot use --segment with .${type}, which is a file a frame: write .mkv`);
+  }
+  if (isSegmented && isStream) {
+    throw usage("Cannot use --segment on a pipe or a device: give a name such as part-%04d.mkv");
+  }
+  // An endless time-lapse with one name keeps that picture current, as for a web page.
+  const isSeries = job === "snap" ? count > 1 && count < Infinity : isStills || isSegmented;
+  if (!isSeries || isStream || isPattern(name)) return;
+  throw usage(
+    `Cannot write several files under the one name ${name}: add %d or {time}, as in ${
+      withSuffix(name, "-%04d")
+    }`,
+  );
+}
+
+async function checkDestination({ name, isStills, mayReplace }: Plan): Promise<void> {
+  if (name === "-" && Deno.stdout.isTerminal()) {
+    throw cannotWrite(name, "it is a terminal. Redirect it to a file or a program");
+  }
+  // The first `Date` loads the time zones, which a plain name does not need.
+  const first = isPattern(name) ? expandName(name, 0, new Date().toISOString()) : name;
+  if (!mayReplace && kindOf(first) === "file") {
+    throw cannotWrite(first, "it exists. Add --overwrite to replace it, or choose another name");
+  }
+  await checkWritable(first, { byRenaming: isStills });
+}

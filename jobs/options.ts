@@ -1,0 +1,221 @@
+// The options of the library: the command line's flags in camelCase. Numbers may be given as text.
+
+import { V4capError } from "../base/errors.ts";
+import { isSensibleSize, LIMITS } from "../base/limits.ts";
+import { nearest } from "../base/nearest.ts";
+import {
+  type Duration,
+  invalidValue,
+  parseChoice,
+  parseDuration,
+  parseInteger,
+} from "../base/values.ts";
+import { findFormat } from "../media/pixels/formats.ts";
+import type { Rate, Size } from "../v4l2/modes.ts";
+import type { IoMethod } from "../capture/contract.ts";
+import type { QueueSettings } from "../capture/queue/queue.ts";
+
+/** A value for a control: a number, on or off, a menu's label, text, or an array's elements. */
+export type ControlSetting = number | bigint | boolean | string | readonly (number | bigint)[];
+
+/** How a camera is set up. What is left out stays as it is. */
+export interface CameraOptions {
+  /** The I/O method. `"auto"`, the default, takes mmap, else userptr, else read. */
+  readonly io?: IoMethod | "auto";
+  /** A fourcc or its usual name, in any case: `"MJPG"`, `"yuyv422"`. */
+  readonly format?: string;
+  /** `"1280x720"`, `"720p"` or `"max"`. */
+  readonly size?: string;
+  /** `30`, `29.97` or `"30000/1001"`. */
+  readonly fps?: number | string;
+  /** An input, by number or by part of its name. */
+  readonly input?: number | string;
+  /** A TV standard, such as `"PAL"`. Default: the one that the device detects. */
+  readonly standard?: string;
+  /** Buffers to ask the driver for. Default: 6. */
+  readonly buffers?: number | string;
+  /** Buffers up to which the queue grows while the consumer is slow. Default: 32. */
+  readonly maxBuffers?: number | string;
+  /** Bytes for each plane of a buffer, where that is more than the format needs. */
+  readonly bufferSize?: number | string;
+  /** Your own dmabuf descriptors to capture into: one a plane, for each buffer. You close them. */
+  readonly dmabufs?: readonly (readonly number[])[];
+  /** Controls, by name. */
+  readonly set?: Readonly<Record<string, ControlSetting>>;
+}
+
+/** When a stream of frames starts and ends. */
+export interface StreamOptions {
+  /** End after this many good frames. */
+  readonly frames?: number | string;
+  /** End this long after the first frame. */
+  readonly duration?: Duration;
+  /** Drop exactly this many frames first. */
+  readonly skip?: number | string;
+  /** The longest wait for a frame. Default: 5 s, or ten frame intervals if that is longer. */
+  readonly timeout?: Duration;
+  /** Wait for a camera that is lost, and go on. */
+  readonly reconnect?: boolean;
+  /** Ends the stream normally. */
+  readonly signal?: AbortSignal;
+}
+
+/** What `open` takes. */
+export interface OpenOptions extends CameraOptions, StreamOptions {
+  /** Prints each ioctl on stderr. */
+  readonly verbose?: boolean;
+}
+
+/** A mode to choose. What is `undefined` is free. */
+export interface ModeRequest {
+  readonly format?: string;
+  readonly size?: Size | "max";
+  readonly rate?: Rate;
+}
+
+export interface BufferSettings extends QueueSettings {
+  readonly maxBuffers: number;
+}
+
+export interface StreamLimits {
+  readonly frames: number;
+  readonly durationUs: number;
+  readonly skip: number;
+  readonly timeoutUs: number | undefined;
+  readonly reconnect: boolean;
+  readonly signal: AbortSignal | undefined;
+}
+
+export const DEFAULT_TIMEOUT_US = 5e6;
+export const DEFAULT_BUFFERS: BufferSettings = { io: "auto", buffers: 6, maxBuffers: 32 };
+
+const NAMED_SIZES: Readonly<Record<string, string>> = {
+  "240p": "320x240",
+  "360p": "640x360",
+  "480p": "640x480",
+  "576p": "720x576",
+  "720p": "1280x720",
+  "1080p": "1920x1080",
+  "1440p": "2560x1440",
+  "2160p": "3840x2160",
+  "4k": "3840x2160",
+  "vga": "640x480",
+};
+
+/** Parses a value that may be absent. */
+function given<Value, Parsed>(
+  value: Value | undefined,
+  parse: (value: Value) => Parsed,
+): Parsed | undefined {
+  return value === undefined ? undefined : parse(value);
+}
+
+export function parseFormat(name: string, option = "--format"): string {
+  const known = findFormat(String(name));
+  if (known) return known.fourcc;
+  if (/^([!-~]{1,4}(-BE)?|sliced)$/i.test(name)) return name;
+  throw invalidValue(option, name, "a fourcc or its usual name, such as MJPG or yuyv422");
+}
+
+export function parseSize(text: string): Size | "max" {
+  const name = String(text).trim().toLowerCase();
+  if (name === "max") return name;
+  const match = /^(\d+)[x×](\d+)$/.exec(
+    Object.hasOwn(NAMED_SIZES, name) ? NAMED_SIZES[name]! : name,
+  );
+  if (!match) throw invalidValue("--size", text, "a size such as 1280x720, 720p or max");
+  const size = { width: Number(match[1]), height: Number(match[2]) };
+  if (isSensibleSize(size.width, size.height)) return size;
+  throw invalidValue(
+    "--size",
+    text,
+    `1 to ${LIMITS.side} a side, and at most ${LIMITS.pixels} pixels`,
+  );
+}
+
+export function parseRate(value: number | string): Rate {
+  const [, top, bottom = "1"] = /^(\d+\.?\d*|\.\d+)(?:\/(\d+))?$/.exec(String(value).trim()) ?? [];
+  const fps = Number(top) / Number(bottom);
+  if (!(fps >= 0.001 && fps <= 100_000)) {
+    throw invalidValue("--fps", value, "a rate such as 30, 29.97 or 30000/1001");
+  }
+  if (Number.isInteger(fps)) return { frames: fps, seconds: 1 };
+  const ntsc = Math.round(fps * 1.001);
+  const isNtsc = ntsc > 10 && Math.abs(ntsc / 1.001 - fps) < 0.005;
+  if (isNtsc) return { frames: ntsc * 1000, seconds: 1001 };
+  return { frames: Math.round(fps * 30_000), seconds: 30_000 };
+}
+
+export function parseMode({ format, size, fps }: CameraOptions): ModeRequest {
+  return {
+    format: given(format, parseFormat),
+    size: given(size, parseSize),
+    rate: given(fps, parseRate),
+  };
+}
+
+/** The settings that `options` make of the current ones. */
+export function parseBuffers(options: CameraOptions, current: BufferSettings): BufferSettings {
+  const count = (option: string, value: number | string | undefined): number | undefined =>
+    given(value, (number) => parseInteger(option, number, 1, LIMITS.buffers));
+  const named = given(options.io, (io) => {
+    return parseChoice("--io", io, ["auto", "read", "mmap", "userptr", "dmabuf"]);
+  });
+  const dmabufs = options.dmabufs ?? (named === undefined ? current.dmabufs : undefined);
+  if (dmabufs) {
+    count("the number of dmabufs", dmabufs.length);
+    for (const fd of dmabufs.flat()) parseInteger("a dmabuf descriptor", fd, 0, 2 ** 31 - 1);
+    if (named !== undefined && named !== "dmabuf" && named !== "auto") {
+      throw new V4capError("invalid-option", `Cannot use dmabufs with io ${named}: leave one out`);
+    }
+  }
+  return {
+    io: dmabufs ? "dmabuf" : named ?? current.io,
+    buffers: count("--buffers", options.buffers) ?? current.buffers,
+    maxBuffers: count("--max-buffers", options.maxBuffers) ?? current.maxBuffers,
+    bufferSize: given(options.bufferSize, (size) => {
+      return parseInteger("--buffer-size", size, 1, LIMITS.planeBytes);
+    }) ?? current.bufferSize,
+    dmabufs,
+  };
+}
+
+/** What `options` leave out comes from `defaults`, the options that the camera was opened with. */
+export function parseLimits(options: StreamOptions, defaults: StreamOptions = {}): StreamLimits {
+  return {
+    frames: given(options.frames ?? defaults.frames, (n) => parseInteger("--frames", n, 1)) ??
+      Infinity,
+    durationUs:
+      given(options.duration ?? defaults.duration, (d) => parseDuration("--duration", d)) ??
+        Infinity,
+    skip: given(options.skip ?? defaults.skip, (n) => parseInteger("--skip", n, 0)) ?? 0,
+    timeoutUs: given(options.timeout ?? defaults.timeout, (d) => parseDuration("--timeout", d)),
+    reconnect: options.reconnect ?? defaults.reconnect ?? false,
+    signal: options.signal,
+  };
+}
+
+/** The options of every job, since one object may serve several. */
+const OPTION_NAMES = (
+  "io format size fps input standard buffers maxBuffers bufferSize dmabufs set frames duration " +
+  "skip timeout reconnect signal verbose plugins log as overwrite quality rotate flip count " +
+  "every codec segment through throughFormat throughIo to toIo"
+).split(" ");
+
+/** Nothing checks a script's types, and a misspelt `duration` would record for ever. */
+function refuseMisspellings(options: object): void {
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined || OPTION_NAMES.includes(name)) continue;
+    const meant = nearest(name, OPTION_NAMES);
+    if (!meant) continue;
+    throw new V4capError("invalid-option", `Unknown option ${name}. Did you mean ${meant}?`);
+  }
+}
+
+/** Refuses bad values before anything is touched. */
+export function checkOptions(options: OpenOptions): void {
+  refuseMisspellings(options);
+  parseMode(options);
+  parseBuffers(options, DEFAULT_BUFFERS);
+  parseLimits(options);
+}

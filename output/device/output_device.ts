@@ -1,0 +1,176 @@
+import { V4capError } from "../../base/errors.ts";
+import { listed } from "../../base/values.ts";
+import { ERRNO } from "../../ffi/abi.ts";
+import { findFormat } from "../../media/pixels/formats.ts";
+import { canConvertTo } from "../../media/pixels/repack.ts";
+import { CAP } from "../../v4l2/abi.ts";
+import { type Capabilities, outputType } from "../../v4l2/capabilities.ts";
+import { cropInput } from "../../v4l2/codec.ts";
+import { explain, isGone } from "../../v4l2/explain.ts";
+import { type Format, type FormatRequest, getFormat, setFormat } from "../../v4l2/format.ts";
+import { failedWith, type Handle } from "../../v4l2/handle.ts";
+import { listFormats } from "../../v4l2/modes.ts";
+import { survey } from "../../capture/device/discovery.ts";
+import { type Address, locate, type Node, openNode } from "../../capture/device/node.ts";
+import { sameName, sameSize } from "../../capture/device/offers.ts";
+import { siblingAdvice } from "../../capture/device/selection.ts";
+import { leastBytes } from "../../capture/stream/payload.ts";
+
+/** The pictures that a device is to take. */
+export type Intake = Omit<FormatRequest, "type">;
+
+/** What a node is opened as: a plain output, or the input side of a memory-to-memory device. */
+type Use = "output" | "codec";
+
+const MOST_NAMED_FORMATS = 8;
+
+/** A list of formats that fits in a message. */
+export function formatsText(formats: readonly string[]): string {
+  const more = formats.length - MOST_NAMED_FORMATS;
+  return listed([...formats.slice(0, MOST_NAMED_FORMATS), ...more > 0 ? [`${more} more`] : []]);
+}
+
+function firstOutput(): string {
+  const { devices, failures } = survey();
+  const node = devices.flatMap(({ nodes }) => nodes).find(({ role }) => role === "output");
+  if (node) return node.path;
+  const advice = "Name one with -d, or make a virtual one with the v4l2loopback module";
+  throw failures[0]?.error ?? new V4capError("no-device", `No output device found. ${advice}`);
+}
+
+/** Why a node is not fit for a use, and what to try, if it is not. */
+function misfit({ role, bits, bus }: Capabilities, use: Use): string | undefined {
+  if (use === "codec") {
+    if (role === "codec") return undefined;
+    return "it is no memory-to-memory device. `v4cap list` shows those as codec nodes";
+  }
+  // A loopback device may claim to capture as well, so the role alone does not tell.
+  if (bits & (CAP.VIDEO_OUTPUT | CAP.VIDEO_OUTPUT_MPLANE)) return undefined;
+  if (role === "codec") return "it is a memory-to-memory device. Use it with record --through";
+  const kind = role === "other" ? "no video output" : "a capture node, not an output";
+  const advice = siblingAdvice(bus, "output", survey()) ?? "`v4cap list` shows the output nodes";
+  return `it is ${kind}. ${advice}`;
+}
+
+/** An open node that takes pictures. */
+export class Outlet implements Disposable {
+  readonly type: number;
+  /** What it takes. Empty where the driver does not tell. */
+  readonly formats: readonly string[];
+  readonly #address: Address;
+  #node: Node;
+
+  /** With no selector, the first output node. */
+  static async open(
+    selector: string | number | undefined,
+    use: Use,
+    verbose: boolean | undefined,
+  ): Promise<Outlet> {
+    return new Outlet(await locate(selector ?? firstOutput(), verbose), use);
+  }
+
+  private constructor(address: Address, use: Use) {
+    this.#address = address;
+    this.#node = openNode(address);
+    try {
+      const cause = misfit(this.capabilities, use);
+      if (cause) {
+        throw new V4capError("unsupported", `Cannot send frames to ${this.path}: ${cause}`);
+      }
+      this.type = outputType(this.capabilities)!;
+      this.formats = listFormats(this.handle, this.type).map(({ format }) => format);
+    } catch (error) {
+      this.handle.close();
+      throw this.explain(error);
+    }
+  }
+
+  get path(): string {
+    return this.#address.path;
+  }
+
+  get handle(): Handle {
+    return this.#node.handle;
+  }
+
+  get capabilities(): Capabilities {
+    return this.#node.capabilities;
+  }
+
+  readonly accepts = (format: string): boolean =>
+    this.formats.length === 0 || this.formats.some((own) => sameName(own, format));
+
+  /** `undefined` where it has none yet, as a loopback device that was never written to. */
+  currentFormat(): Format | undefined {
+    try {
+      const format = getFormat(this.handle, this.type);
+      return format.width > 0 ? format : undefined;
+    } catch (error) {
+      if (failedWith(error, ERRNO.EINVAL)) return undefined;
+      throw error;
+    }
+  }
+
+  /** `format` if the device takes it, else the one of its own that loses least of such a picture. */
+  nearestFormat(format: string, mostPlanes = Infinity): string {
+    const source = findFormat(format);
+    if (!source || (this.accepts(format) && source.memoryPlanes <= mostPlanes)) return format;
+    const current = this.currentFormat()?.format;
+    const cost = (fourcc: string): number => {
+      const { kind, depth, subsampling: { x, y } } = findFormat(fourcc)!;
+      const isAlike = x === source.subsampling.x && y === source.subsampling.y;
+      return (kind === source.kind ? 0 : kind === "grey" ? 16 : 8) + (depth < 8 ? 4 : 0) +
+        (isAlike ? 0 : 2) + (fourcc === current ? 0 : 1);
+    };
+    const makeable = this.formats.filter((own) => {
+      return canConvertTo(own) && findFormat(own)!.memoryPlanes <= mostPlanes;
+    });
+    return makeable.sort((a, b) => cost(a) - cost(b))[0] ?? format;
+  }
+
+  /** Sets the format. Throws unless the device takes exactly these pictures. */
+  setIntake(intake: Intake): Format {
+    const refuse = (cause: string): never => {
+      const what = `${intake.format} ${intake.width}x${intake.height}`;
+      throw new V4capError("unsupported", `Cannot send ${what} to ${this.path}: ${cause}`);
+    };
+    if (!this.accepts(intake.format)) {
+      refuse(`it takes ${formatsText(this.formats)}. Choose one with --format`);
+    }
+    const format = setFormat(this.handle, { ...intake, type: this.type });
+    if (format.format !== intake.format) {
+      refuse(`it takes ${format.format} instead. Choose that with --format`);
+    }
+    if (!sameSize(format, intake) && !this.#padsTo(format, intake)) {
+      refuse(`the nearest size that it takes is ${format.width}x${format.height}. Use that size`);
+    }
+    if (leastBytes(format)?.some((least, index) => least > (format.planes[index]?.size ?? 0))) {
+      refuse("its buffers are too small for that. Use an even width and height");
+    }
+    return format;
+  }
+
+  /** Turns a failed call on this node into words. */
+  explain(error: unknown): unknown {
+    if (!isGone(error)) return explain(error, this.path);
+    // The usual advice is --reconnect, which waits for cameras alone.
+    const message = `Cannot use ${this.path}: it was disconnected. Check the cable`;
+    return new V4capError("disconnected", message, { cause: error });
+  }
+
+  /** A fresh handle on the same node. Only that ends an output by `write`. */
+  reopen(): void {
+    this.handle.close();
+    this.#node = openNode(this.#address);
+  }
+
+  [Symbol.dispose](): void {
+    this.handle.close();
+  }
+
+  /** Encoders round a size up to whole blocks, and are then told which part is picture. */
+  #padsTo(padded: Format, intake: Intake): boolean {
+    return this.capabilities.role === "codec" && padded.width >= intake.width &&
+      padded.height >= intake.height && cropInput(this.handle, intake);
+  }
+}

@@ -1,0 +1,126 @@
+import { V4capError } from "../../base/errors.ts";
+import { ERRNO, POLL } from "../../ffi/abi.ts";
+import type { Picture } from "../../media/picture.ts";
+import { fieldCode, type Format } from "../../v4l2/format.ts";
+import { failedWith } from "../../v4l2/handle.ts";
+import type { Frame, HeldFrame } from "../../capture/contract.ts";
+import type { Buffer } from "../../capture/queue/buffer.ts";
+import { openQueue } from "../../capture/queue/open_queue.ts";
+import type { Queue } from "../../capture/queue/queue.ts";
+import { fill } from "./fill.ts";
+import type { SinkSettings } from "../../jobs/device_output_options.ts";
+import type { Outlet } from "./output_device.ts";
+import { Readiness } from "../../capture/queue/waiter.ts";
+
+/** When a frame was taken, on the monotonic clock. */
+export function stampOf({ timing, clock, timestampUs, dequeuedUs }: Frame): number {
+  return timing === "driver" && clock === "monotonic" ? timestampUs! : dequeuedUs;
+}
+
+/** Feeds pictures of one format to a device's output queue, one call at a time. */
+export class Sink {
+  readonly queue: Queue;
+  readonly #outlet: Outlet;
+  readonly #timeoutUs: number;
+  readonly #isCancelled: () => boolean;
+  readonly #readiness: Readiness;
+  /** The frames whose memory the device has. */
+  readonly #borrowed = new Map<Buffer, HeldFrame>();
+  #sent = 0;
+
+  /** `isCancelled` ends a wait for a device that does not answer, with no error. */
+  constructor(
+    outlet: Outlet,
+    readonly format: Format,
+    settings: SinkSettings,
+    isCancelled: () => boolean = () => false,
+  ) {
+    this.#outlet = outlet;
+    this.#timeoutUs = settings.timeoutUs;
+    this.#isCancelled = isCancelled;
+    this.queue = openQueue(outlet.handle, outlet.capabilities, format, settings);
+    this.#readiness = new Readiness(outlet.handle, POLL.OUT);
+  }
+
+  /** Waits until the device has fewer than `most` buffers. False if the wait was cancelled. */
+  async makeRoom(most: number = this.queue.buffers.length): Promise<boolean> {
+    // A camera needs its buffers back soon. Our own are asked for only once none is left, since a
+    // loopback device answers at any time, also with a buffer that it was never given.
+    while (this.#borrowed.size > 0 && this.#reclaim());
+    while (this.queue.queued >= Math.min(most, this.queue.buffers.length)) {
+      const givesUp = (waitedUs: number) => waitedUs > this.#timeoutUs || this.#isCancelled();
+      if (await this.#readiness.until(() => this.#reclaim(), givesUp)) continue;
+      if (this.#isCancelled()) return false;
+      throw new V4capError(
+        "stalled",
+        `${this.#outlet.path} stalled: it took no frame for ${this.#timeoutUs / 1e6} s. ` +
+          "Check what is connected to it, or try a longer --timeout",
+      );
+    }
+    return true;
+  }
+
+  /** Sends a copy of a picture, converted if need be. False if the wait for room was cancelled. */
+  async send(picture: Picture, stampUs: number): Promise<boolean> {
+    if (!await this.makeRoom()) return false;
+    const buffer = this.queue.buffers.find(({ queued }) => !queued)!;
+    fill(buffer, this.format, picture);
+    this.#submit(buffer, picture, stampUs);
+    // Nothing is written until the buffer is asked back.
+    return this.queue.io !== "read" || await this.makeRoom();
+  }
+
+  /**
+   * Queues a frame's own memory on a queue that imports and has room. The sink releases the frame,
+   * once the device is done with it or has refused it.
+   */
+  lend(frame: HeldFrame, fds: readonly number[]): void {
+    const free = this.queue.buffers.filter(({ queued }) => !queued);
+    const lastWith = (fd: number | undefined) => free.find(({ planes }) => planes[0]!.fd === fd);
+    // The kernel maps a descriptor anew whenever it comes in another buffer than last time.
+    const buffer = lastWith(fds[0]) ?? lastWith(-1) ?? free[0]!;
+    this.#borrowed.set(buffer, frame);
+    for (const [index, plane] of buffer.planes.entries()) {
+      const { data } = frame.planes[index]!;
+      plane.fd = fds[index]!;
+      plane.dataOffset = data.byteOffset;
+      plane.bytesUsed = data.byteOffset + data.length;
+      plane.length = data.buffer.byteLength;
+    }
+    this.#submit(buffer, frame, stampOf(frame));
+  }
+
+  /** Waits until the last picture is the one on show. A display never gives that one back. */
+  async drain(): Promise<void> {
+    try {
+      if (this.queue.queued > 1) await this.makeRoom(2);
+    } catch (error) {
+      // That is how a loopback device's answer with a buffer that it was never given reads.
+      if (!failedWith(error, ERRNO.EIO)) throw error;
+    }
+  }
+
+  close(): void {
+    this.queue.close();
+    this.#readiness.close();
+    for (const frame of this.#borrowed.values()) frame.release();
+  }
+
+  #submit(buffer: Buffer, { field }: Picture, stampUs: number): void {
+    const inTurn = this.#sent % 2 === 0 ? "top" : "bottom";
+    const oneField = field === "top" || field === "bottom" ? field : inTurn;
+    buffer.field = fieldCode(this.format.field === "alternate" ? oneField : this.format.field);
+    buffer.timestampUs = stampUs;
+    this.queue.enqueue(buffer);
+    // Some drivers refuse to start with nothing to show.
+    if (this.#sent++ === 0) this.queue.start();
+  }
+
+  #reclaim(): Buffer | undefined {
+    const buffer = this.queue.dequeue();
+    if (!buffer) return undefined;
+    this.#borrowed.get(buffer)?.release();
+    this.#borrowed.delete(buffer);
+    return buffer;
+  }
+}

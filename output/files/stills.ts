@@ -1,0 +1,61 @@
+import type { PluginContext } from "../../capture/contract.ts";
+import { joinBytes } from "../../media/bytes.ts";
+import { followLinks, kindOf, scratchNameBeside } from "../bytes/destination.ts";
+import { FileNames, isPattern } from "./names.ts";
+import type { Plan } from "../../jobs/file_options.ts";
+import { explainWriteError } from "../bytes/write_errors.ts";
+import type { Shot, Writer } from "./writer.ts";
+
+/** Writes a file for each picture. */
+export class Stills implements Writer {
+  bytes = 0;
+  readonly waiting = 0;
+  readonly idleUs = Infinity;
+  readonly #nameAt: (utc: string) => string;
+  readonly #context: PluginContext;
+
+  constructor({ name, mayReplace }: Plan, context: PluginContext) {
+    const names = new FileNames(name, mayReplace);
+    this.#nameAt = (utc) => isPattern(name) ? names.next(utc) : name;
+    this.#context = context;
+  }
+
+  async write({ packet, utc, release }: Shot): Promise<void> {
+    const bytes = joinBytes(packet.parts);
+    release();
+    const path = this.#nameAt(utc);
+    try {
+      await replaceAtomically(path, bytes);
+    } catch (error) {
+      throw explainWriteError(path, error);
+    }
+    this.bytes += bytes.length;
+    this.#context.emit("file", { path, frames: 1, bytes: bytes.length });
+  }
+
+  async finish(): Promise<void> {}
+}
+
+/** A reader sees the old file or the new one, and a failure leaves the old one. */
+async function replaceAtomically(path: string, bytes: Uint8Array): Promise<void> {
+  const kind = kindOf(path);
+  if (kind === "fifo" || kind === "stream") return await Deno.writeFile(path, bytes);
+  const target = followLinks(path);
+  const scratch = scratchNameBeside(target);
+  try {
+    const mode = kind === "file" ? Deno.statSync(target).mode! & 0o777 : undefined;
+    await writeNew(scratch, bytes, mode);
+    await Deno.rename(scratch, target);
+  } catch (error) {
+    await Deno.remove(scratch).catch(() => {});
+    throw error;
+  }
+}
+
+/** `Deno.writeFile` would first spend 5 ms on loading Deno's streams. */
+async function writeNew(path: string, bytes: Uint8Array, mode?: number): Promise<void> {
+  using file = await Deno.open(path, { write: true, createNew: true, mode });
+  // The umask has had its say in `open`.
+  if (mode !== undefined) await Deno.chmod(path, mode);
+  for (let at = 0; at < bytes.length;) at += await file.write(bytes.subarray(at));
+}

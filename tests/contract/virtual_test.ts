@@ -1,8 +1,0 @@
-import { VirtualSystem } from "../../virtual/system.ts";
-import { cameraContract } from "./contract.ts";
-
-cameraContract({
-  device: "virtual",
-  system: () => new VirtualSystem(),
-  small: { format: "YUYV", size: "160x120", fps: 120 },
-});

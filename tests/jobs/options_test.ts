@@ -1,0 +1,93 @@
+import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import { parseDuration } from "../../base/values.ts";
+import { checkOptions, parseFormat, parseRate, parseSize } from "../../jobs/options.ts";
+import { platformRefusal } from "../../ffi/libc.ts";
+import { open } from "../../mod.ts";
+import { fourccCode, fourccText } from "../../v4l2/fourcc.ts";
+
+const seeded = { seed: 2, numRuns: 500 };
+
+Deno.test("durations, sizes, rates and formats read as users write them", () => {
+  const durations = ["500ms", "10s", "1.5m", "2h", "3", 0.25].map((text) =>
+    parseDuration("-", text)
+  );
+  assert.deepEqual(durations, [5e5, 1e7, 9e7, 7.2e9, 3e6, 25e4]);
+  assert.deepEqual(["720p", "640X360", "MAX"].map(parseSize), [{ width: 1280, height: 720 }, {
+    width: 640,
+    height: 360,
+  }, "max"]);
+  const rates = [30, "29.97", "30000/1001", "7.5", "1/5"].map(parseRate).map((
+    { frames, seconds },
+  ) => frames / seconds);
+  assert.deepEqual(rates, [30, 30000 / 1001, 30000 / 1001, 7.5, 0.2]);
+  assert.deepEqual(["mjpeg", "mjpg", "yuyv422", "nm12", "FWHT"].map((name) => parseFormat(name)), [
+    "MJPG",
+    "MJPG",
+    "YUYV",
+    "NM12",
+    "FWHT",
+  ]);
+});
+
+Deno.test("any text gives a usable value or a usage error", () => {
+  const text = fc.oneof(
+    fc.string(),
+    fc.string({ unit: fc.constantFrom(..."0019./x-ehmsp "), maxLength: 12 }),
+    fc.constantFrom(
+      "constructor",
+      "1constructor",
+      "__proto__",
+      "1/0",
+      "0",
+      "99999999999999999999h",
+    ),
+  );
+  const parsers = [
+    (value) => [parseDuration("-", value)],
+    (value) => parseSize(value) === "max" ? [] : Object.values(parseSize(value)),
+    (value) => Object.values(parseRate(value)),
+  ];
+  fc.assert(
+    fc.property(text, fc.constantFrom(...parsers), (value, parse) => {
+      let numbers;
+      try {
+        numbers = parse(value);
+      } catch (error) {
+        return assert.equal(error.exitCode, 2);
+      }
+      assert.ok(numbers.every((number) => Number.isSafeInteger(number) && number > 0));
+    }),
+    seeded,
+  );
+});
+
+Deno.test("a fourcc survives being coded", () => {
+  assert.equal(fourccCode("YUYV"), 0x56595559);
+  fc.assert(
+    fc.property(
+      fc.stringMatching(/^[A-Za-z0-9]{2,4}(-BE)?$/),
+      (text) => fourccText(fourccCode(text)) === text,
+    ),
+    seeded,
+  );
+});
+
+Deno.test("another system or architecture is refused by name", () => {
+  assert.equal(platformRefusal({ os: "linux", arch: "aarch64" }), undefined);
+  assert.match(
+    platformRefusal({ os: "darwin", arch: "aarch64" }),
+    /darwin.*needs Linux.*-d virtual/,
+  );
+  assert.match(platformRefusal({ os: "linux", arch: "arm" }), /x86-64 or aarch64/);
+});
+
+Deno.test("a misspelt option is refused, and a script's own keys are let be", () => {
+  assert.throws(() => checkOptions({ duraton: "1s" }), /Unknown option duraton.*mean duration\?/);
+  assert.throws(() => checkOptions({ max_buffers: 8 }), /Did you mean maxBuffers\?/);
+  assert.throws(() => checkOptions({ location: "door", fps: 0 }), /for --fps/);
+});
+
+Deno.test("options in the device's place are refused with the right call", async () => {
+  await assert.rejects(open({ size: "720p" }), /as in open\(undefined, options\)/);
+});

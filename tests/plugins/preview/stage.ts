@@ -1,0 +1,58 @@
+// A preview with frames that the test hands it, one at a time.
+
+import createPreview from "../../../plugins/preview/preview.ts";
+import { FULL_RANGE_SRGB } from "../../../media/picture.ts";
+import { frameRecord, recordingContext, STREAM } from "../log/records.ts";
+import { sleep } from "../../support/cli.ts";
+
+export async function startPreview(options = {}, stream = {}) {
+  const plugin = createPreview({ port: "0", ...options });
+  const context = recordingContext();
+  const { error } = console;
+  let printed;
+  console.error = (line) => printed = line;
+  try {
+    await plugin.start({ ...STREAM, ...stream }, context);
+  } finally {
+    console.error = error;
+  }
+  const { port, searchParams } = new URL(printed.match(/http\S+/)[0]);
+
+  const touched = { reads: 0, holds: 0, releases: 0 };
+  let index = 0;
+  function show({ format = "GREY", data = new Uint8Array(64 * 48), ...fields } = {}) {
+    const picture = { format, width: 64, height: 48, colour: FULL_RANGE_SRGB, field: "none" };
+    const record = frameRecord(index++, fields);
+    const result = plugin.frame({
+      ...record,
+      ...picture,
+      get data() {
+        touched.reads++;
+        return data;
+      },
+      hold() {
+        touched.holds++;
+        return { ...picture, planes: [{ data, stride: 64 }], release: () => touched.releases++ };
+      },
+    });
+    plugin.logged(record);
+    return result;
+  }
+
+  return {
+    port: Number(port),
+    origin: `http://127.0.0.1:${port}`,
+    token: searchParams.get("token"),
+    context,
+    touched,
+    show,
+    /** Shows frames until `promise` settles. */
+    async showUntil(promise, frame) {
+      let isSettled = false;
+      promise.catch(() => {}).finally(() => isSettled = true);
+      for (; !isSettled; await sleep(5)) show(frame);
+      return await promise;
+    },
+    [Symbol.asyncDispose]: () => plugin.stop(),
+  };
+}
