@@ -29,13 +29,16 @@ export type {
   Stream,
 } from "./capture/contract.ts";
 export type { Control, ControlValue } from "./capture/device/control_report.ts";
+export type { ControlSetting } from "./capture/device/control_parsing.ts";
 export type { DeviceInfo, FormatInfo, Mode } from "./capture/device/info.ts";
-export type { CameraOptions, ControlSetting, OpenOptions, StreamOptions } from "./jobs/options.ts";
+export type { CameraOptions, OpenOptions, StreamOptions } from "./jobs/options.ts";
 export type { OutputIo } from "./jobs/device_output_options.ts";
 export type { CameraSource, CaptureOptions } from "./jobs/capture.ts";
 export { forward, type ForwardOptions } from "./jobs/forward.ts";
-export { play, type PlayOptions } from "./jobs/play.ts";
-export { type FileOptions, record, type RecordOptions } from "./jobs/record.ts";
+export { play } from "./jobs/play.ts";
+export type { PlayOptions } from "./jobs/playing/options.ts";
+export { record } from "./jobs/record.ts";
+export type { FileOptions, RecordOptions } from "./jobs/record_options.ts";
 export { type Report, report } from "./jobs/report/report.ts";
 export { snap, type SnapOptions } from "./jobs/snap.ts";
 export { watch } from "./jobs/watch.ts";

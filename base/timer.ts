@@ -7,3 +7,17 @@ export function after(ms: number, action: () => void): () => void {
   signal.addEventListener("abort", action);
   return () => signal.removeEventListener("abort", action);
 }
+
+/** Resolves after `ms`, or as soon as `signal` aborts. */
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal?.aborted) return resolve();
+    const end = (): void => {
+      cancel();
+      signal?.removeEventListener("abort", end);
+      resolve();
+    };
+    const cancel = after(ms, end);
+    signal?.addEventListener("abort", end);
+  });
+}

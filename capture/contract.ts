@@ -176,10 +176,8 @@ export interface Plugin {
 export interface Output extends Plugin {
   /** Bytes handed over so far. */
   readonly bytes: number;
-  /** Called once the camera streams, when there is time to spare until its first frame. */
-  warmUp?(stream: Stream): void;
-  /** How long it can do without the event loop, from now. */
-  readonly idleUs?: () => number;
   /** How it turns pictures, if it does. */
   readonly orientation?: Orientation;
+  /** Whether it can take frames of this format, for choosing a mode. */
+  readonly accepts: (format: string) => boolean;
 }

@@ -1,7 +1,7 @@
 import { counted } from "../base/counted.ts";
 import type { Summary } from "../base/summary.ts";
 import type { CaptureEvent, Plugin, Stream } from "../capture/contract.ts";
-import type { StreamLimits } from "../jobs/options.ts";
+import type { StreamLimits } from "../capture/run/limits.ts";
 import type { Terminal } from "./terminal.ts";
 import { bytesText, durationText, lossesText, modeText, rateText, summaryText } from "./wording.ts";
 

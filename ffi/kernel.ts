@@ -32,11 +32,6 @@ function poller(fd: number): Poller {
       if (masks[7]) libc().read(waker, new Uint8Array(8), 8n);
       return masks[3]!;
     },
-    block(events, timeoutMs) {
-      masks[2] = events;
-      // After EINTR, the event loop has a signal to see to.
-      return libc().pollNow(descriptors, 1n, timeoutMs) > 0 ? masks[3]! : 0;
-    },
     wake: () => void libc().write(waker, new BigUint64Array([1n]), 8n),
     close: () => void libc().close(waker),
   };

@@ -17,8 +17,6 @@ export interface Memory {
 export interface Poller {
   /** Resolves to the events that are ready; to 0 after the timeout or a `wake`. */
   wait(events: number, timeoutMs: number): Promise<number>;
-  /** Like `wait`, but holds this thread, which saves two switches to another. */
-  block?(events: number, timeoutMs: number): number;
   wake(): void;
   /** Only once no wait is pending. */
   close(): void;

@@ -1,29 +1,31 @@
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
-import { listControls } from "../v4l2/controls.ts";
-import { explain } from "../v4l2/explain.ts";
 import type { Frame } from "../capture/contract.ts";
 import { findControl } from "../capture/device/control_names.ts";
+import type { ControlSetting } from "../capture/device/control_parsing.ts";
 import {
   type Control,
   type ControlValue,
   reportControl,
 } from "../capture/device/control_report.ts";
-import { Device } from "../capture/device/device.ts";
+import { Device, type DeviceSettings } from "../capture/device/device.ts";
 import { describeDevice, type DeviceInfo, type Mode, modeOf } from "../capture/device/info.ts";
 import { type Address, locate } from "../capture/device/node.ts";
+import { NO_LIMITS, type StreamLimits } from "../capture/run/limits.ts";
+import { Run, type RunSettings } from "../capture/run/run.ts";
+import { listControls } from "../v4l2/controls.ts";
+import { explain } from "../v4l2/explain.ts";
+import { Handover } from "./handover.ts";
 import {
   type CameraOptions,
-  checkOptions,
-  type ControlSetting,
   type OpenOptions,
+  type OpenSettings,
+  parseCameraOptions,
   parseLimits,
-  type StreamLimits,
+  parseOpenOptions,
   type StreamOptions,
 } from "./options.ts";
-import { Run, type RunSettings } from "../capture/run/run.ts";
-import { FrameSource } from "../capture/stream/frame_source.ts";
-import { openCameras, supervisor } from "../capture/supervision.ts";
+import { openCameras, supervisedSignal, supervisor } from "./supervision.ts";
 
 /** An open camera. It streams only during `frames`, `snap`, `record` or `watch`, one at a time. */
 export interface Camera extends AsyncDisposable {
@@ -49,24 +51,20 @@ export interface Camera extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** What is streaming from a camera. */
-interface Activity {
-  /** Resolves once it has ended. */
-  finish(): Promise<unknown>;
-}
-
 export class OpenCamera implements Camera {
   readonly #device: Device;
-  readonly #defaults: StreamOptions;
-  #activity: Activity | undefined;
+  /** The limits that it was opened with, for every capture that gives no others. */
+  readonly defaults: Partial<StreamLimits>;
+  /** Ends the capture that is going on, and resolves once it has ended. */
+  #finishCapture: (() => Promise<unknown>) | undefined;
   #isClosed = false;
 
-  /** `accepts` tells which formats are of use, where the options leave a choice. */
-  constructor(address: Address, options: OpenOptions, accepts?: (format: string) => boolean) {
+  /** `accepts` tells which formats are of use, where the settings leave a choice. */
+  constructor(address: Address, settings: OpenSettings, accepts?: (format: string) => boolean) {
     this.#device = new Device(address);
-    this.#defaults = options;
+    this.defaults = settings.limits;
     try {
-      this.#use((device) => device.configure(options, accepts));
+      this.apply(settings.device, accepts);
     } catch (error) {
       this.#device.close();
       throw error;
@@ -95,11 +93,13 @@ export class OpenCamera implements Camera {
     return this.#later(describeDevice);
   }
 
-  configure(options: CameraOptions, accepts?: (format: string) => boolean): Promise<void> {
-    return this.#later((device) => {
-      this.#checkIdle();
-      device.configure(options, accepts);
-    });
+  configure(options: CameraOptions): Promise<void> {
+    return Promise.try(() => this.apply(parseCameraOptions(options)));
+  }
+
+  apply(settings: DeviceSettings, accepts?: (format: string) => boolean): void {
+    this.#checkIdle();
+    this.#use((device) => device.configure(settings, accepts));
   }
 
   controls(): Promise<Control[]> {
@@ -119,65 +119,39 @@ export class OpenCamera implements Camera {
   }
 
   async *frames(options: StreamOptions = {}): AsyncGenerator<Frame, void, undefined> {
-    const limits = this.#limitsFor(options);
-    const source = new FrameSource(this.#device, { limits, decodes: true, emit() {} });
-    let step: Promise<unknown> = source.open().then(() => source.start());
-    let frame: ReturnType<FrameSource["take"]>;
-    // The loop's body may be the one that closes the camera, so this cannot wait for the loop.
-    const finish = async (): Promise<void> => {
-      source.end("signal");
-      await step.catch(() => {});
-      frame?.release();
-      await source.close();
-      if (this.#activity === activity) this.#activity = undefined;
+    const handover = new Handover();
+    const limits = this.#limitsFor(parseLimits(options));
+    const run = new Run(this.#device, {
+      plugins: [],
+      observers: [handover],
+      decodes: true,
+      limits,
+    });
+    // The loop's body may be the one that closes the camera, so the run cannot wait for it.
+    const cancel = (): void => {
+      run.cancel();
+      handover.endTurn();
     };
-    const activity = this.#activity = { finish };
+    const completion = this.#complete(run, cancel);
     try {
-      await step;
-      while (await (step = source.wait())) {
-        while ((frame = source.take())) {
-          if (frame.status === "ok") yield frame;
-          frame.release();
-        }
-      }
+      yield* handover.frames(completion);
     } finally {
-      if (this.#activity === activity) await finish();
+      cancel();
+      await completion.catch(() => {});
     }
   }
 
   /** Streams through a chain of plugins. */
-  async run(options: StreamOptions, settings: Omit<RunSettings, "limits">): Promise<Summary> {
-    const limits = this.#limitsFor(options);
+  async run(given: Partial<StreamLimits>, settings: Omit<RunSettings, "limits">): Promise<Summary> {
+    const limits = this.#limitsFor(given);
     const observers = [...settings.observers, ...supervisor ? [supervisor.observer(limits)] : []];
-    const run = new Run(this.#device, {
-      ...settings,
-      observers,
-      limits,
-      ownsThread: supervisor?.ownsThread,
-    });
-    const completion = run.complete();
-    this.#activity = {
-      finish() {
-        run.cancel();
-        // Its failure belongs to whoever started it.
-        return completion.catch(() => {});
-      },
-    };
-    try {
-      return await completion;
-    } finally {
-      this.#activity = undefined;
-    }
-  }
-
-  /** Whether the options that the camera was opened with say how many frames to skip. */
-  get skips(): boolean {
-    return this.#defaults.skip !== undefined;
+    const run = new Run(this.#device, { ...settings, observers, limits });
+    return await this.#complete(run, run.cancel);
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    await this.#activity?.finish();
+    await this.#finishCapture?.();
     this.#device.close();
     openCameras.delete(this);
   }
@@ -186,13 +160,20 @@ export class OpenCamera implements Camera {
     return this.close();
   }
 
-  #limitsFor(options: StreamOptions): StreamLimits {
+  #complete(run: Run, cancel: () => void): Promise<Summary> {
+    const completion = run.complete().finally(() => this.#finishCapture = undefined);
+    this.#finishCapture = () => {
+      cancel();
+      // Its failure belongs to whoever started it.
+      return completion.catch(() => {});
+    };
+    return completion;
+  }
+
+  #limitsFor(given: Partial<StreamLimits>): StreamLimits {
     this.#checkIdle();
-    // After Ctrl-C, a script's next capture is where it stops.
-    supervisor?.signal.throwIfAborted();
-    const signals = [options.signal, this.#defaults.signal, supervisor?.signal];
-    const signal = AbortSignal.any(signals.filter((one) => one !== undefined));
-    return { ...parseLimits(options, this.#defaults), signal };
+    const signal = supervisedSignal(given.signal, this.defaults.signal);
+    return { ...NO_LIMITS, ...this.defaults, ...given, signal };
   }
 
   #checkOpen(): void {
@@ -202,7 +183,7 @@ export class OpenCamera implements Camera {
 
   #checkIdle(): void {
     this.#checkOpen();
-    if (!this.#activity) return;
+    if (!this.#finishCapture) return;
     const message = `Cannot use ${this.path}: it is capturing. Await or abort that capture first`;
     throw new V4capError("device-busy", message);
   }
@@ -211,7 +192,7 @@ export class OpenCamera implements Camera {
     this.#checkOpen();
     const device = this.#device;
     try {
-      if (device.handle.fd < 0 && this.#activity) {
+      if (device.handle.fd < 0 && this.#finishCapture) {
         throw new V4capError("disconnected", `Cannot use ${this.path}: it has not come back yet`);
       }
       if (device.handle.fd < 0) device.reopen();
@@ -241,6 +222,6 @@ export class OpenCamera implements Camera {
  * @param options Those about streaming are the defaults of every capture from this camera.
  */
 export async function open(device?: string | number, options: OpenOptions = {}): Promise<Camera> {
-  checkOptions(options);
-  return new OpenCamera(await locate(device, options.verbose), options);
+  const settings = parseOpenOptions(options);
+  return new OpenCamera(await locate(device, settings.verbose), settings);
 }

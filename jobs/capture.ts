@@ -3,12 +3,12 @@
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
 import { listed } from "../base/values.ts";
-import { type Camera, OpenCamera } from "./camera.ts";
 import type { Output, Plugin } from "../capture/contract.ts";
 import { locate } from "../capture/device/node.ts";
-import type { OpenOptions } from "./options.ts";
-import type { Gate } from "../capture/stream/frame_source.ts";
+import type { Gate } from "../capture/run/limits.ts";
 import type { PluginSource } from "../plugins/loader.ts";
+import { type Camera, OpenCamera } from "./camera.ts";
+import { type OpenOptions, type OpenSettings, parseOpenOptions } from "./options.ts";
 
 /** An open camera, or a value of `-d` for one that is open only during the job. */
 export type CameraSource = Camera | string | number | undefined;
@@ -21,10 +21,16 @@ export interface CaptureOptions extends OpenOptions {
   readonly log?: string;
 }
 
+/** `CaptureOptions`, checked. */
+export interface CaptureSettings extends OpenSettings, Pick<CaptureOptions, "plugins" | "log"> {}
+
+export function parseCaptureOptions(options: CaptureOptions): CaptureSettings {
+  return { ...parseOpenOptions(options), plugins: options.plugins, log: options.log };
+}
+
 /** What one job adds. */
 export interface Job {
-  /** The last stage, which may tell the formats that it can take. */
-  readonly output?: Output & { accepts?(format: string): boolean };
+  readonly output?: Output;
   /** Where the output goes, if to a file. */
   readonly file?: string;
   /** Stages after the output. */
@@ -66,7 +72,7 @@ async function adviceFor(camera: OpenCamera, output: Job["output"]): Promise<str
   const sibling = camera.cameraAdvice();
   if (sibling) return `. ${sibling}`;
   const info = await camera.info().catch(() => undefined);
-  if (!info?.mode || output?.accepts?.(info.mode.format) !== false) return "";
+  if (!info?.mode || output?.accepts(info.mode.format) !== false) return "";
   const usable = info.formats.map(({ format }) => format).filter(output.accepts).slice(0, 4);
   return usable.length > 0 ? `. This camera also gives ${listed(usable)}` : "";
 }
@@ -74,15 +80,15 @@ async function adviceFor(camera: OpenCamera, output: Job["output"]): Promise<str
 /** Checks and loads all that needs no camera, and only then touches the camera. */
 export async function capture(
   source: CameraSource,
-  options: CaptureOptions,
+  settings: CaptureSettings,
   job: Job,
 ): Promise<Summary> {
   const { output } = job;
-  const log = await logOf(options.log, job.file);
-  const plugins = await pluginsOf(options.plugins);
+  const log = await logOf(settings.log, job.file);
+  const plugins = await pluginsOf(settings.plugins);
   const observers = [...job.observers ?? [], ...log];
   const isBorrowed = source instanceof OpenCamera;
-  if (isBorrowed) await source.configure(options, output?.accepts);
+  if (isBorrowed) source.apply(settings.device, output?.accepts);
   else if (typeof source === "object") {
     throw new V4capError(
       "invalid-option",
@@ -91,11 +97,11 @@ export async function capture(
   }
   const camera = isBorrowed
     ? source
-    : new OpenCamera(await locate(source as string, options.verbose), options, output?.accepts);
+    : new OpenCamera(await locate(source as string, settings.verbose), settings, output?.accepts);
   try {
     await job.prepare?.(camera);
     const decodes = plugins.length > 0 || (job.decodes?.(camera) ?? false);
-    return await camera.run(options, {
+    return await camera.run(settings.limits, {
       plugins,
       output,
       observers,

@@ -1,8 +1,9 @@
-import { POLL } from "../ffi/abi.ts";
 import { findControl } from "../capture/device/control_names.ts";
+import type { ControlSetting } from "../capture/device/control_parsing.ts";
 import { type Control, reportControl } from "../capture/device/control_report.ts";
 import { ControlSettings } from "../capture/device/control_settings.ts";
-import type { ControlSetting } from "./options.ts";
+import { Waiter } from "../capture/queue/waiter.ts";
+import { POLL } from "../ffi/abi.ts";
 import { EVENT } from "../v4l2/abi.ts";
 import { type ControlDescription, listControls } from "../v4l2/controls.ts";
 import { subscribe, takeEvents } from "../v4l2/events.ts";
@@ -45,12 +46,16 @@ export async function* watchControls(
   const states = new Map(
     watched.map((control) => [control.id, stateOf(reportControl(handle, control))]),
   );
-  const poller = handle.system.poller(handle.fd);
-  signal.addEventListener("abort", poller.wake);
+  // Drivers without events answer every poll with an error at once.
+  const waiter = new Waiter(handle, LOOK_MS / 5);
+  const wake = (): void => waiter.wake();
+  signal.addEventListener("abort", wake);
   try {
     while (!signal.aborted) {
-      const ready = await poller.wait(POLL.PRI, LOOK_MS);
-      const announced = takeEvents(handle).map(({ id }) => id);
+      const announced: number[] = [];
+      await waiter.wait(POLL.PRI, LOOK_MS * 1000, () => {
+        return announced.push(...takeEvents(handle).map(({ id }) => id)) > 0;
+      });
       // Listing them again is also what fails once the device is unplugged.
       for (const description of named(handle, names)) {
         const { id } = description;
@@ -60,11 +65,9 @@ export async function* watchControls(
         if (isPress || states.get(id) !== stateOf(control)) yield control;
         states.set(id, stateOf(control));
       }
-      // Drivers without events answer every poll with an error at once.
-      if (ready && announced.length === 0) await new Promise((resolve) => setTimeout(resolve, 100));
     }
   } finally {
-    signal.removeEventListener("abort", poller.wake);
-    poller.close();
+    signal.removeEventListener("abort", wake);
+    waiter.close();
   }
 }

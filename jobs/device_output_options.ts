@@ -1,37 +1,26 @@
 import { parseChoice } from "../base/values.ts";
 import type { IoMethod } from "../capture/contract.ts";
-import {
-  DEFAULT_BUFFERS,
-  DEFAULT_TIMEOUT_US,
-  parseBuffers,
-  parseLimits,
-  type StreamOptions,
-} from "./options.ts";
-import type { QueueSettings } from "../capture/queue/queue.ts";
+import type { StreamLimits } from "../capture/run/limits.ts";
+import { DEFAULT_TIMEOUT_US } from "../capture/stream/active_stream.ts";
+import { FEWEST_BUFFERS, type SenderSettings } from "../output/device/sender.ts";
+import { parseBufferCount } from "./options.ts";
 
 /** How frames get from memory to a device. `"write"` and `"read"` name the same method. */
 export type OutputIo = IoMethod | "write" | "auto";
 
-export interface SinkSettings extends QueueSettings {
-  /** The longest wait for the device. */
-  readonly timeoutUs: number;
-}
-
-/** A display gives a buffer back only once it has the next. */
-export const FEWEST_BUFFERS = 2;
-
-/** The settings of a sink whose method `io` was given as the option `ioOption`. */
-export function parseSinkSettings(
+/** The settings of a sender whose method `io` was given as the option `ioOption`. */
+export function parseSenderOptions(
   ioOption: string,
   io: OutputIo | undefined,
-  { buffers = 4, timeout }: Pick<StreamOptions, "timeout"> & { buffers?: number | string },
-): SinkSettings {
+  { timeoutUs = DEFAULT_TIMEOUT_US }: Partial<StreamLimits>,
+  buffers: number | string = 4,
+): SenderSettings {
   const methods = ["auto", "write", "read", "mmap", "userptr", "dmabuf"] as const;
   const method = parseChoice(ioOption, io ?? "auto", methods);
   return {
     io: method === "write" ? "read" : method,
     ioOption,
-    buffers: Math.max(parseBuffers({ buffers }, DEFAULT_BUFFERS).buffers, FEWEST_BUFFERS),
-    timeoutUs: parseLimits({ timeout }).timeoutUs ?? DEFAULT_TIMEOUT_US,
+    buffers: Math.max(parseBufferCount("--buffers", buffers), FEWEST_BUFFERS),
+    timeoutUs,
   };
 }

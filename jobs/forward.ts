@@ -1,8 +1,9 @@
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
-import { checkOptions, DEFAULT_BUFFERS } from "./options.ts";
+import { type CameraSource, capture, type CaptureOptions, parseCaptureOptions } from "./capture.ts";
 import type { OutputIo } from "./device_output_options.ts";
-import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
+
+const LIVE_BUFFERS = 6;
 
 /** What `forward` takes. */
 export interface ForwardOptions extends CaptureOptions {
@@ -30,21 +31,21 @@ export async function forward(camera: CameraSource, options: ForwardOptions): Pr
     const advice = "name an output device, as in --to /dev/video10";
     throw new V4capError("invalid-option", `Cannot forward without --to: ${advice}`);
   }
-  checkOptions(options);
-  const [{ parseSinkSettings }, { Outlet }, { Forwarder }, { agreeOnFormat }] = await Promise.all([
-    import("./device_output_options.ts"),
-    import("../output/device/output_device.ts"),
-    import("../output/device/forwarder.ts"),
-    import("./common_format.ts"),
-  ]);
-  const settings = parseSinkSettings("--to-io", options.toIo, { timeout: options.timeout });
-  using outlet = await Outlet.open(options.to, "output", options.verbose);
-  using output = new Forwarder(outlet, settings, Boolean(options.plugins?.length));
   // Behind a slow output, more buffers would only make the live picture late.
-  const maxBuffers = options.maxBuffers ??
-    (typeof camera === "object" ? undefined : DEFAULT_BUFFERS.buffers);
-  return await capture(camera, { ...options, maxBuffers }, {
+  const maxBuffers = options.maxBuffers ?? (typeof camera === "object" ? undefined : LIVE_BUFFERS);
+  const settings = parseCaptureOptions({ ...options, maxBuffers });
+  const [{ parseSenderOptions }, { OutputDevice }, { Forwarder }, { agreeOnFormat }] = await Promise
+    .all([
+      import("./device_output_options.ts"),
+      import("../output/device/output_device.ts"),
+      import("../output/device/forwarder.ts"),
+      import("./common_format.ts"),
+    ]);
+  const sender = parseSenderOptions("--to-io", options.toIo, settings.limits);
+  using device = await OutputDevice.open(options.to, "output", settings.verbose);
+  using output = new Forwarder(device, sender, Boolean(options.plugins?.length));
+  return await capture(camera, settings, {
     output,
-    prepare: (opened) => agreeOnFormat(opened, outlet, options),
+    prepare: (opened) => agreeOnFormat(opened, device, settings.device.mode),
   });
 }

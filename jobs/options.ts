@@ -10,13 +10,14 @@ import {
   parseDuration,
   parseInteger,
 } from "../base/values.ts";
-import { findFormat } from "../media/pixels/formats.ts";
-import type { Rate, Size } from "../v4l2/modes.ts";
 import type { IoMethod } from "../capture/contract.ts";
-import type { QueueSettings } from "../capture/queue/queue.ts";
-
-/** A value for a control: a number, on or off, a menu's label, text, or an array's elements. */
-export type ControlSetting = number | bigint | boolean | string | readonly (number | bigint)[];
+import type { ControlSetting } from "../capture/device/control_parsing.ts";
+import type { BufferSettings, DeviceSettings } from "../capture/device/device.ts";
+import type { ModeRequest } from "../capture/device/offers.ts";
+import type { StreamLimits } from "../capture/run/limits.ts";
+import { findFormat } from "../media/pixels/formats.ts";
+import { type Rate, rateOf, type Size } from "../v4l2/modes.ts";
+import { supervisor } from "./supervision.ts";
 
 /** How a camera is set up. What is left out stays as it is. */
 export interface CameraOptions {
@@ -66,28 +67,13 @@ export interface OpenOptions extends CameraOptions, StreamOptions {
   readonly verbose?: boolean;
 }
 
-/** A mode to choose. What is `undefined` is free. */
-export interface ModeRequest {
-  readonly format?: string;
-  readonly size?: Size | "max";
-  readonly rate?: Rate;
+/** `OpenOptions`, checked. */
+export interface OpenSettings {
+  readonly device: DeviceSettings;
+  /** Only those that were given. */
+  readonly limits: Partial<StreamLimits>;
+  readonly verbose: boolean | undefined;
 }
-
-export interface BufferSettings extends QueueSettings {
-  readonly maxBuffers: number;
-}
-
-export interface StreamLimits {
-  readonly frames: number;
-  readonly durationUs: number;
-  readonly skip: number;
-  readonly timeoutUs: number | undefined;
-  readonly reconnect: boolean;
-  readonly signal: AbortSignal | undefined;
-}
-
-export const DEFAULT_TIMEOUT_US = 5e6;
-export const DEFAULT_BUFFERS: BufferSettings = { io: "auto", buffers: 6, maxBuffers: 32 };
 
 const NAMED_SIZES: Readonly<Record<string, string>> = {
   "240p": "320x240",
@@ -103,11 +89,11 @@ const NAMED_SIZES: Readonly<Record<string, string>> = {
 };
 
 /** Parses a value that may be absent. */
-function given<Value, Parsed>(
+export function given<Value, Parsed>(
   value: Value | undefined,
   parse: (value: Value) => Parsed,
 ): Parsed | undefined {
-  return value === undefined ? undefined : parse(value);
+  return value === undefined || value === null ? undefined : parse(value);
 }
 
 export function parseFormat(name: string, option = "--format"): string {
@@ -139,11 +125,7 @@ export function parseRate(value: number | string): Rate {
   if (!(fps >= 0.001 && fps <= 100_000)) {
     throw invalidValue("--fps", value, "a rate such as 30, 29.97 or 30000/1001");
   }
-  if (Number.isInteger(fps)) return { frames: fps, seconds: 1 };
-  const ntsc = Math.round(fps * 1.001);
-  const isNtsc = ntsc > 10 && Math.abs(ntsc / 1.001 - fps) < 0.005;
-  if (isNtsc) return { frames: ntsc * 1000, seconds: 1001 };
-  return { frames: Math.round(fps * 30_000), seconds: 30_000 };
+  return rateOf(fps);
 }
 
 export function parseMode({ format, size, fps }: CameraOptions): ModeRequest {
@@ -154,45 +136,57 @@ export function parseMode({ format, size, fps }: CameraOptions): ModeRequest {
   };
 }
 
-/** The settings that `options` make of the current ones. */
-export function parseBuffers(options: CameraOptions, current: BufferSettings): BufferSettings {
-  const count = (option: string, value: number | string | undefined): number | undefined =>
-    given(value, (number) => parseInteger(option, number, 1, LIMITS.buffers));
-  const named = given(options.io, (io) => {
-    return parseChoice("--io", io, ["auto", "read", "mmap", "userptr", "dmabuf"]);
+/** Without the members that are `undefined`, so that spreading it replaces only what was given. */
+function onlyGiven<Values extends object>(values: Values): Partial<Values> {
+  const entries = Object.entries(values).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(entries) as Partial<Values>;
+}
+
+export function parseBufferCount(option: string, value: number | string): number {
+  return parseInteger(option, value, 1, LIMITS.buffers);
+}
+
+function parseMethod({ io, dmabufs }: CameraOptions): Partial<BufferSettings> {
+  const named = given(io, (name) => {
+    return parseChoice("--io", name, ["auto", "read", "mmap", "userptr", "dmabuf"]);
   });
-  const dmabufs = options.dmabufs ?? (named === undefined ? current.dmabufs : undefined);
-  if (dmabufs) {
-    count("the number of dmabufs", dmabufs.length);
-    for (const fd of dmabufs.flat()) parseInteger("a dmabuf descriptor", fd, 0, 2 ** 31 - 1);
-    if (named !== undefined && named !== "dmabuf" && named !== "auto") {
-      throw new V4capError("invalid-option", `Cannot use dmabufs with io ${named}: leave one out`);
-    }
-  }
+  if (!dmabufs) return named ? { io: named, dmabufs: undefined } : {};
+  parseBufferCount("the number of dmabufs", dmabufs.length);
+  for (const fd of dmabufs.flat()) parseInteger("a dmabuf descriptor", fd, 0, 2 ** 31 - 1);
+  if (!named || named === "dmabuf" || named === "auto") return { io: "dmabuf", dmabufs };
+  throw new V4capError("invalid-option", `Cannot use dmabufs with io ${named}: leave one out`);
+}
+
+export function parseCameraOptions(options: CameraOptions): DeviceSettings {
+  const { input, standard, set: controls, buffers, maxBuffers, bufferSize } = options;
   return {
-    io: dmabufs ? "dmabuf" : named ?? current.io,
-    buffers: count("--buffers", options.buffers) ?? current.buffers,
-    maxBuffers: count("--max-buffers", options.maxBuffers) ?? current.maxBuffers,
-    bufferSize: given(options.bufferSize, (size) => {
-      return parseInteger("--buffer-size", size, 1, LIMITS.planeBytes);
-    }) ?? current.bufferSize,
-    dmabufs,
+    mode: parseMode(options),
+    input,
+    standard,
+    controls,
+    buffers: {
+      ...parseMethod(options),
+      ...onlyGiven({
+        buffers: given(buffers, (n) => parseBufferCount("--buffers", n)),
+        maxBuffers: given(maxBuffers, (n) => parseBufferCount("--max-buffers", n)),
+        bufferSize: given(
+          bufferSize,
+          (n) => parseInteger("--buffer-size", n, 1, LIMITS.planeBytes),
+        ),
+      }),
+    },
   };
 }
 
-/** What `options` leave out comes from `defaults`, the options that the camera was opened with. */
-export function parseLimits(options: StreamOptions, defaults: StreamOptions = {}): StreamLimits {
-  return {
-    frames: given(options.frames ?? defaults.frames, (n) => parseInteger("--frames", n, 1)) ??
-      Infinity,
-    durationUs:
-      given(options.duration ?? defaults.duration, (d) => parseDuration("--duration", d)) ??
-        Infinity,
-    skip: given(options.skip ?? defaults.skip, (n) => parseInteger("--skip", n, 0)) ?? 0,
-    timeoutUs: given(options.timeout ?? defaults.timeout, (d) => parseDuration("--timeout", d)),
-    reconnect: options.reconnect ?? defaults.reconnect ?? false,
+export function parseLimits(options: StreamOptions): Partial<StreamLimits> {
+  return onlyGiven({
+    frames: given(options.frames, (n) => parseInteger("--frames", n, 1)),
+    durationUs: given(options.duration, (time) => parseDuration("--duration", time)),
+    skip: given(options.skip, (n) => parseInteger("--skip", n, 0)),
+    timeoutUs: given(options.timeout, (time) => parseDuration("--timeout", time)),
+    reconnect: options.reconnect ?? undefined,
     signal: options.signal,
-  };
+  });
 }
 
 /** The options of every job, since one object may serve several. */
@@ -213,9 +207,8 @@ function refuseMisspellings(options: object): void {
 }
 
 /** Refuses bad values before anything is touched. */
-export function checkOptions(options: OpenOptions): void {
+export function parseOpenOptions(options: OpenOptions): OpenSettings {
   refuseMisspellings(options);
-  parseMode(options);
-  parseBuffers(options, DEFAULT_BUFFERS);
-  parseLimits(options);
+  const verbose = options.verbose ?? supervisor?.verbose;
+  return { device: parseCameraOptions(options), limits: parseLimits(options), verbose };
 }

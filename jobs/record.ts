@@ -1,38 +1,9 @@
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
-import type { Duration } from "../base/values.ts";
-import { checkOptions } from "./options.ts";
-import type { OutputIo } from "./device_output_options.ts";
-import { createOutput } from "../output/file_output.ts";
-import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
-
-/** How pictures are written. */
-export interface FileOptions {
-  /** The file type, where the name has none. */
-  readonly as?: string;
-  /** JPEG quality, from 1 to 100. */
-  readonly quality?: number | string;
-  /** Turns pictures clockwise by 90, 180 or 270 degrees. */
-  readonly rotate?: number | string;
-  /** Mirrors pictures, after any turn: `"h"` or `"v"`. */
-  readonly flip?: string;
-  /** Lets `record` replace a file. `snap` always does. */
-  readonly overwrite?: boolean;
-}
-
-/** What `record` takes. */
-export interface RecordOptions extends CaptureOptions, FileOptions {
-  /** `"auto"` compresses raw frames to MJPEG and copies compressed ones. */
-  readonly codec?: "auto" | "copy" | "mjpeg";
-  /** Starts a new file after this long. */
-  readonly segment?: Duration;
-  /** A memory-to-memory device that converts or encodes the frames, after the plugins. */
-  readonly through?: string | number;
-  /** What that device is to make. Default: one of its formats that the file can hold. */
-  readonly throughFormat?: string;
-  /** The I/O method of both its queues. Default: `"auto"`. */
-  readonly throughIo?: OutputIo;
-}
+import { FileOutput } from "../output/file_output.ts";
+import { type CameraSource, capture, parseCaptureOptions } from "./capture.ts";
+import { planOutput } from "./plan_output.ts";
+import type { RecordOptions } from "./record_options.ts";
 
 /**
  * Records until `frames`, `duration`, `signal` or a plugin ends it.
@@ -54,15 +25,15 @@ export async function record(
   file?: string,
   options: RecordOptions = {},
 ): Promise<Summary> {
-  checkOptions(options);
-  const output = await createOutput(file, { ...options, job: "record" });
+  const settings = parseCaptureOptions(options);
+  const output = await FileOutput.create(await planOutput(file, { ...options, job: "record" }));
   if (options.through !== undefined) {
     const { recordThrough } = await import("./through.ts");
-    return await recordThrough(camera, file, output, options);
+    return await recordThrough(camera, settings, { output, file }, options);
   }
   if (options.throughFormat !== undefined || options.throughIo !== undefined) {
     const flag = options.throughFormat === undefined ? "--through-io" : "--through-format";
     throw new V4capError("invalid-option", `Cannot use ${flag} alone: add --through DEVICE`);
   }
-  return await capture(camera, options, { output, file });
+  return await capture(camera, settings, { output, file });
 }

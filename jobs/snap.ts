@@ -1,11 +1,11 @@
 import type { Summary } from "../base/summary.ts";
 import { type Duration, parseDuration, parseInteger } from "../base/values.ts";
-import type { OpenCamera } from "./camera.ts";
-import { checkOptions } from "./options.ts";
 import type { Frame, Plugin, PluginContext } from "../capture/contract.ts";
-import { createOutput } from "../output/file_output.ts";
-import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
-import type { FileOptions } from "./record.ts";
+import { FileOutput } from "../output/file_output.ts";
+import type { OpenCamera } from "./camera.ts";
+import { type CameraSource, capture, type CaptureOptions, parseCaptureOptions } from "./capture.ts";
+import { planOutput } from "./plan_output.ts";
+import type { FileOptions } from "./record_options.ts";
 import { Settling } from "./settling.ts";
 
 /** What `snap` takes. Without `skip`, it waits up to 2 s for exposure to settle. */
@@ -81,14 +81,15 @@ export async function snap(
   file?: string,
   options: SnapOptions = {},
 ): Promise<Summary> {
-  checkOptions(options);
+  const settings = parseCaptureOptions(options);
   const everyUs = options.every === undefined ? 0 : parseDuration("--every", options.every);
   const endless = everyUs > 0 ? Infinity : 1;
   const count = options.count === undefined ? endless : parseInteger("--count", options.count, 1);
   const shutter = new Shutter(count, everyUs);
-  const settles = (open: OpenCamera): boolean => options.skip === undefined && !open.skips;
-  return await capture(camera, options, {
-    output: await createOutput(file, { ...options, job: "snap", count }),
+  const settles = (open: OpenCamera): boolean =>
+    (settings.limits.skip ?? open.defaults.skip) === undefined;
+  return await capture(camera, settings, {
+    output: await FileOutput.create(await planOutput(file, { ...options, job: "snap", count })),
     file,
     observers: [shutter],
     decodes: settles,

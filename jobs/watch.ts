@@ -1,6 +1,5 @@
 import type { Summary } from "../base/summary.ts";
-import { checkOptions } from "./options.ts";
-import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
+import { type CameraSource, capture, type CaptureOptions, parseCaptureOptions } from "./capture.ts";
 
 /**
  * Streams through the plugins and the log, and writes no video.
@@ -15,6 +14,5 @@ import { type CameraSource, capture, type CaptureOptions } from "./capture.ts";
  * @param options With what, and for how long.
  */
 export async function watch(camera: CameraSource, options: CaptureOptions = {}): Promise<Summary> {
-  checkOptions(options);
-  return await capture(camera, options, {});
+  return await capture(camera, parseCaptureOptions(options), {});
 }

@@ -50,6 +50,11 @@ export type Field =
   | "seq-bt"
   | "alternate";
 
+/** Whether it is only every other line of a picture. */
+export function isOneField({ field }: { readonly field: Field }): boolean {
+  return field === "top" || field === "bottom";
+}
+
 /** Pixels in any format, laid out as a driver gives them. */
 export interface Picture {
   /** The fourcc, without trailing spaces; big-endian variants end in `-BE`. */

@@ -1,77 +1,72 @@
 import { V4capError } from "../base/errors.ts";
-import type { Output, PluginContext, Stream } from "../capture/contract.ts";
-import { FrameWriter } from "./frame_writer.ts";
+import type { Summary } from "../base/summary.ts";
+import type { CaptureEvent, Frame, Output, PluginContext, Stream } from "../capture/contract.ts";
+import type { Orientation } from "../media/picture.ts";
 import { chooseMethod } from "./encode/methods.ts";
-import { type OutputOptions, type Plan, planOutput } from "../jobs/file_options.ts";
+import { warmUp } from "./encode/warm_up.ts";
+import { isConverted } from "./file_types.ts";
+import { type CreateWriter, loadWriter } from "./files/load_writer.ts";
 import type { Writer } from "./files/writer.ts";
+import { FrameWriter } from "./frame_writer.ts";
+import type { Plan } from "./plan.ts";
 
-export type { OutputOptions } from "../jobs/file_options.ts";
+/** The plugin that writes files. It creates none before the first frame. */
+export class FileOutput implements Output {
+  readonly name = "output";
+  readonly orientation: Orientation | undefined;
+  readonly #plan: Plan;
+  readonly #createWriter: CreateWriter;
+  #stream!: Stream;
+  #writer: Writer | undefined;
+  #frames!: FrameWriter;
 
-/** The plugin that writes files. */
-export interface FileOutput extends Output {
-  /** Whether frames of this format can be written, for choosing a mode. */
-  accepts(fourcc: string): boolean;
-}
-
-type CreateWriter = (stream: Stream, context: PluginContext) => Writer;
-
-/**
- * Makes the last stage of a chain. Whatever can be checked without a camera is checked here, and
- * nothing is created before the first frame.
- */
-export async function createOutput(
-  name: string | undefined,
-  options: OutputOptions,
-): Promise<FileOutput> {
-  const plan = await planOutput(name, options);
-  const createWriter = await loadWriter(plan);
-  let writer: Writer | undefined;
-  let frames: FrameWriter | undefined;
-
-  return {
-    name: "output",
-    orientation: plan.orientation,
-    get bytes() {
-      return writer?.bytes ?? 0;
-    },
-    accepts: (fourcc) => typeof chooseMethod(plan, fourcc) === "string",
-
-    async start(stream, context) {
-      if (stream.width === 0 && (plan.type !== "raw" || plan.orientation)) {
-        const cause = `${stream.device} gives data and no pictures`;
-        throw new V4capError(
-          "unsupported",
-          `Cannot write .${plan.type}: ${cause}. Write it to .raw as it is`,
-        );
-      }
-      writer = createWriter(stream, context);
-      frames = new FrameWriter(plan, writer, context);
-      await frames.prepare(stream);
-      const method = chooseMethod(plan, stream.format);
-      const compresses = method === "jpeg" || plan.type === "mp4" || plan.type === "webm";
-      if (plan.quality !== undefined && !compresses) {
-        context.warn(`--quality has no effect on ${stream.format} written as .${plan.type}`);
-      }
-    },
-    warmUp: (stream) => frames?.warmUp(stream),
-    idleUs: () => frames!.idleUs,
-    frame: (frame) => frames!.write(frame),
-    event({ event }) {
-      if (event === "restarted" || event === "reconnected") frames?.expectGap();
-    },
-    stop: ({ ended }) => frames?.finish(ended),
-  };
-}
-
-async function loadWriter(plan: Plan): Promise<CreateWriter> {
-  if (plan.isStills && !plan.isStream) {
-    const { Stills } = await import("./files/stills.ts");
-    return (_, context) => new Stills(plan, context);
+  static async create(plan: Plan): Promise<FileOutput> {
+    return new FileOutput(plan, await loadWriter(plan));
   }
-  const [{ Recording }, { loadContainer }] = await Promise.all([
-    import("./files/recording.ts"),
-    import("./files/containers.ts"),
-  ]);
-  const container = await loadContainer(plan);
-  return (stream, context) => new Recording(plan, container, stream, context);
+
+  private constructor(plan: Plan, createWriter: CreateWriter) {
+    this.orientation = plan.transform?.orientation;
+    this.#plan = plan;
+    this.#createWriter = createWriter;
+  }
+
+  get bytes(): number {
+    return this.#writer?.bytes ?? 0;
+  }
+
+  readonly accepts = (format: string): boolean =>
+    typeof chooseMethod(this.#plan, format) === "string";
+
+  async start(stream: Stream, context: PluginContext): Promise<void> {
+    const { type, transform, quality, isStills } = this.#plan;
+    if (stream.width === 0 && (type !== "raw" || transform)) {
+      const cause = `${stream.device} gives data and no pictures`;
+      throw new V4capError(
+        "unsupported",
+        `Cannot write .${type}: ${cause}. Write it to .raw as it is`,
+      );
+    }
+    this.#stream = stream;
+    this.#writer = this.#createWriter(stream.card, context);
+    this.#frames = new FrameWriter(this.#plan, this.#writer, context);
+    const encoder = await this.#frames.encoderFor(stream.format);
+    if (quality !== undefined && encoder.method !== "jpeg" && !isConverted(type)) {
+      context.warn(`--quality has no effect on ${stream.format} written as .${type}`);
+    }
+    if (!isStills) await warmUp(encoder, stream);
+  }
+
+  frame(frame: Frame): Promise<"skip" | void> {
+    return this.#frames.write(frame, this.#stream);
+  }
+
+  event({ event, stream }: CaptureEvent): void {
+    if (event === "mode-changed") this.#stream = stream as Stream;
+    if (event === "restarted" || event === "reconnected") this.#frames.selector.expectGap();
+  }
+
+  async stop({ ended }: Summary): Promise<void> {
+    await this.#frames.finish();
+    if (!this.#frames.hasWritten) this.#frames.selector.explainEmpty(ended);
+  }
 }

@@ -57,6 +57,15 @@ export function fpsOf(frames: number, seconds: number): number | null {
   return frames > 0 && seconds > 0 ? Number((frames / seconds).toPrecision(5)) : null;
 }
 
+/** The reverse of `fpsOf`. */
+export function rateOf(fps: number): Rate {
+  if (Number.isInteger(fps)) return { frames: fps, seconds: 1 };
+  const ntsc = Math.round(fps * 1.001);
+  const isNtsc = ntsc > 10 && Math.abs(ntsc / 1.001 - fps) < 0.005;
+  if (isNtsc) return { frames: ntsc * 1000, seconds: 1001 };
+  return { frames: Math.round(fps * 30_000), seconds: 30_000 };
+}
+
 export function listFormats(handle: Handle, type: number): FormatDescription[] {
   return handle.list("VIDIOC_ENUM_FMT", (index) => Struct.of(v4l2_fmtdesc, { index, type }))
     .map((item) => ({

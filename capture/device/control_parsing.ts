@@ -4,7 +4,9 @@ import { invalidValue, listed } from "../../base/values.ts";
 import { CTRL_FLAG, CTRL_TYPE } from "../../v4l2/abi.ts";
 import { elementCount, hasPayload, type RawValue } from "../../v4l2/control_values.ts";
 import { type ControlDescription, controlName } from "../../v4l2/controls.ts";
-import type { ControlSetting } from "../../jobs/options.ts";
+
+/** A value for a control: a number, on or off, a menu's label, text, or an array's elements. */
+export type ControlSetting = number | bigint | boolean | string | readonly (number | bigint)[];
 
 const SWITCHES: Readonly<Record<string, bigint>> = {
   "0": 0n,

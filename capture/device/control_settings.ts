@@ -6,9 +6,8 @@ import { hasPayload, type RawValue, readControl, writeControl } from "../../v4l2
 import { type ControlDescription, isMenu, listControls, listMenu } from "../../v4l2/controls.ts";
 import { isGone } from "../../v4l2/explain.ts";
 import { errnoName, type Handle } from "../../v4l2/handle.ts";
-import type { ControlSetting } from "../../jobs/options.ts";
 import { findControl, isAutomatic, isMotion, overrulerOf } from "./control_names.ts";
-import { parseControlValue } from "./control_parsing.ts";
+import { type ControlSetting, parseControlValue } from "./control_parsing.ts";
 
 type Setting = readonly [ControlDescription, RawValue];
 

@@ -7,8 +7,7 @@ import { BUF_TYPE } from "../../v4l2/abi.ts";
 import { getFormat, setFormat, SLICED_VBI } from "../../v4l2/format.ts";
 import { failedWith, type Handle } from "../../v4l2/handle.ts";
 import { listFormats } from "../../v4l2/modes.ts";
-import type { ModeRequest } from "../../jobs/options.ts";
-import { sameName } from "./offers.ts";
+import { type ModeRequest, sameName } from "./offers.ts";
 
 const RAW_VBI = "GREY";
 

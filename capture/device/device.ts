@@ -3,27 +3,21 @@ import { ERRNO } from "../../ffi/abi.ts";
 import { kernel } from "../../ffi/kernel.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import { CAP } from "../../v4l2/abi.ts";
-import { type Capabilities, captureTypes, isVideo } from "../../v4l2/capabilities.ts";
+import { captureTypes, isVideo } from "../../v4l2/capabilities.ts";
 import { type Format, getFormat } from "../../v4l2/format.ts";
-import { failedWith, type Handle } from "../../v4l2/handle.ts";
+import { failedWith } from "../../v4l2/handle.ts";
 import { getInput } from "../../v4l2/inputs.ts";
-import { listFormats, type Rate, setRate } from "../../v4l2/modes.ts";
+import { listFormats, type Rate, rateOf, setRate } from "../../v4l2/modes.ts";
 import { realPathOf } from "../../v4l2/nodes.ts";
-import {
-  type BufferSettings,
-  type CameraOptions,
-  DEFAULT_BUFFERS,
-  type ModeRequest,
-  parseBuffers,
-  parseMode,
-  parseRate,
-} from "../../jobs/options.ts";
+import type { QueueSettings } from "../queue/queue.ts";
+import type { ControlSetting } from "./control_parsing.ts";
 import { ControlSettings } from "./control_settings.ts";
 import { chooseDataMode } from "./data_mode.ts";
 import { survey } from "./discovery.ts";
 import { findAgain, identify, type Identity } from "./identity.ts";
 import { chooseMode } from "./mode.ts";
-import { type Address, type Node, openNode } from "./node.ts";
+import { type Address, Node } from "./node.ts";
+import type { ModeRequest } from "./offers.ts";
 import { siblingAdvice } from "./selection.ts";
 import {
   currentInput,
@@ -38,12 +32,25 @@ const NO_PRODUCER =
 const NEEDS_PIPELINE = "It is the end of a pipeline that has to be set up first: " +
   "run v4cap under libcamerify, or use media-ctl";
 
+export interface BufferSettings extends QueueSettings {
+  readonly maxBuffers: number;
+}
+
+export const DEFAULT_BUFFERS: BufferSettings = { io: "auto", buffers: 6, maxBuffers: 32 };
+
+/** How a device is to be set. What is left out stays as it is. */
+export interface DeviceSettings {
+  readonly mode: ModeRequest;
+  readonly input?: number | string;
+  readonly standard?: string;
+  readonly controls?: Readonly<Record<string, ControlSetting>>;
+  readonly buffers?: Partial<BufferSettings>;
+}
+
 /** A node that captures, and all that was asked of it, so that it can be set up again. */
-export class Device {
+export class Device extends Node {
   readonly controls: ControlSettings = new ControlSettings();
   buffers: BufferSettings = DEFAULT_BUFFERS;
-  #address: Address;
-  #node: Node;
   #type: number;
   #mode: ModeRequest = {};
   /** The rate that it had, asked for or not. */
@@ -53,8 +60,7 @@ export class Device {
   #identity: Identity | undefined;
 
   constructor(address: Address) {
-    this.#address = address;
-    this.#node = openNode(address);
+    super(address);
     const { role } = this.capabilities;
     this.#type = captureTypes(this.capabilities)[0] ?? 0;
     if (this.#type && role !== "codec") return;
@@ -69,36 +75,23 @@ export class Device {
     );
   }
 
-  get path(): string {
-    return this.#address.path;
-  }
-
-  get handle(): Handle {
-    return this.#node.handle;
-  }
-
-  get capabilities(): Capabilities {
-    return this.#node.capabilities;
-  }
-
   /** Names the node of the same device that gives pictures, if there is one. */
   cameraAdvice(): string | undefined {
     return siblingAdvice(this.capabilities.bus, "camera", survey());
   }
 
   /** In the order in which one setting can reset another. `accepts` tells the usable formats. */
-  configure(options: CameraOptions, accepts?: (format: string) => boolean): void {
-    const mode = parseMode(options);
-    const buffers = parseBuffers(options, this.buffers);
+  configure(settings: DeviceSettings, accepts?: (format: string) => boolean): void {
+    const { mode, input, standard, controls = {}, buffers } = settings;
     const { handle } = this;
-    if (options.input !== undefined) {
-      selectInput(handle, options.input);
+    if (input !== undefined) {
+      selectInput(handle, input);
       this.#mode = {};
       this.#standard = undefined;
     }
-    if (options.standard !== undefined) selectStandard(handle, options.standard);
-    this.#standard = options.standard ?? this.#standard;
-    this.controls.set(handle, options.set ?? {});
+    if (standard !== undefined) selectStandard(handle, standard);
+    this.#standard = standard ?? this.#standard;
+    this.controls.set(handle, controls);
     if ((mode.size || mode.rate) && !isVideo(this.#type)) {
       const advice = this.cameraAdvice() ?? "Leave out --size and --fps";
       throw new V4capError(
@@ -111,11 +104,12 @@ export class Device {
       this.#choose(mode, accepts);
       this.#mode = mode;
     }
-    this.buffers = buffers;
+    this.buffers = { ...this.buffers, ...buffers };
   }
 
   /** Matches the device to its signal, just before streaming. */
   prepare(): void {
+    if (this.handle.fd < 0) this.reopen();
     const changed = lockOnToSignal(this.handle, this.#standard !== undefined);
     if (changed || !isVideo(this.#type)) this.#choose(this.#mode);
   }
@@ -166,7 +160,7 @@ export class Device {
 
   /** Notes who the device is and how it is set, for `reconnect`. */
   remember(): void {
-    if (this.#address.system === kernel) {
+    if (this.address.system === kernel) {
       this.#identity = identify(realPathOf(this.path), survey().devices) ?? this.#identity;
     }
     this.#input = getInput(this.handle);
@@ -177,13 +171,7 @@ export class Device {
     // A source sets its own size and rate, which may be others when it is back.
     const hasSource = Boolean(currentInput(this.handle)?.needs);
     this.#mode = { ...this.#mode, format, ...!hasSource && { size: { width, height } } };
-    this.#foundRate = fps && !hasSource ? parseRate(fps) : undefined;
-  }
-
-  /** A fresh handle on the same node. Only that ends a capture by `read`. */
-  reopen(): void {
-    this.close();
-    this.#node = openNode(this.#address);
+    this.#foundRate = fps && !hasSource ? rateOf(fps) : undefined;
   }
 
   /** Finds the device again, under any number, and sets it as it was. */
@@ -191,14 +179,12 @@ export class Device {
     this.close();
     const path = this.#identity ? findAgain(this.#identity, survey().devices) : this.path;
     if (!path) throw new V4capError("disconnected", `${this.path} has not come back`);
-    const address = { ...this.#address, path };
-    const node = openNode(address);
+    const node = new Node({ ...this.address, path });
     if (node.capabilities.card !== this.capabilities.card) {
-      node.handle.close();
+      node.close();
       throw new V4capError("disconnected", `${path} is now another camera`);
     }
-    this.#address = address;
-    this.#node = node;
+    ({ address: this.address, handle: this.handle, capabilities: this.capabilities } = node);
     if (this.#input !== undefined) selectInput(this.handle, this.#input);
     if (this.#standard !== undefined) selectStandard(this.handle, this.#standard);
     this.controls.restore(this.handle);
@@ -206,10 +192,6 @@ export class Device {
     this.#choose(this.#mode);
     // Not a condition: some cameras state a rate that they neither list nor accept.
     if (this.#foundRate && !this.#mode.rate) setRate(this.handle, this.#type, this.#foundRate);
-  }
-
-  close(): void {
-    this.handle.close();
   }
 
   get #isLoopback(): boolean {

@@ -5,11 +5,11 @@ import { listed } from "../../base/values.ts";
 import { ERRNO } from "../../ffi/abi.ts";
 import { type Format, getFormat, setFormat, tryFormat } from "../../v4l2/format.ts";
 import { failedWith, type Handle } from "../../v4l2/handle.ts";
-import { fpsOf, setRate } from "../../v4l2/modes.ts";
-import { type ModeRequest, parseRate } from "../../jobs/options.ts";
+import { fpsOf, rateOf, setRate } from "../../v4l2/modes.ts";
 import {
   distances,
   listOffers,
+  type ModeRequest,
   nearestRate,
   type Offer,
   preference,
@@ -109,7 +109,7 @@ export function chooseMode(
     granted.push(result);
   }
   if (granted.length > 0) {
-    const rate = currentFps ? parseRate(currentFps) : undefined;
+    const rate = currentFps ? rateOf(currentFps) : undefined;
     attempt(handle, { ...current, rates: [] }, { rate }, type);
   }
   const known = [

@@ -3,15 +3,8 @@ import type { System } from "../../ffi/system.ts";
 import { type Capabilities, queryCapabilities } from "../../v4l2/capabilities.ts";
 import { explain } from "../../v4l2/explain.ts";
 import { Handle, type Trace } from "../../v4l2/handle.ts";
-import { supervisor } from "../supervision.ts";
 import { survey } from "./discovery.ts";
 import { resolveSelector, VIRTUAL } from "./selection.ts";
-
-/** An open device node of any kind. */
-export interface Node {
-  readonly handle: Handle;
-  readonly capabilities: Capabilities;
-}
 
 /** Where a node is, and the system calls that reach it. */
 export interface Address {
@@ -23,7 +16,7 @@ export interface Address {
 /** Where the node that a value of `-d` names is. Each `virtual` is a camera of its own. */
 export async function locate(
   selector: string | number | undefined,
-  verbose = supervisor?.verbose,
+  verbose: boolean | undefined,
 ): Promise<Address> {
   const trace = verbose ? console.error : undefined;
   const path = resolveSelector(selector, () => survey(trace));
@@ -32,14 +25,42 @@ export async function locate(
   return { system: new VirtualSystem(), path, trace };
 }
 
-export function openNode({ system, path, trace }: Address): Node {
+function openAt({ system, path, trace }: Address): [Handle, Capabilities] {
   let handle: Handle | undefined;
   try {
     handle = Handle.open(system, path, trace);
-    return { handle, capabilities: queryCapabilities(handle) };
+    return [handle, queryCapabilities(handle)];
   } catch (error) {
     handle?.close();
     throw explain(error, path);
+  }
+}
+
+/** An open device node of any kind. */
+export class Node implements Disposable {
+  handle: Handle;
+  capabilities: Capabilities;
+
+  constructor(public address: Address) {
+    [this.handle, this.capabilities] = openAt(address);
+  }
+
+  get path(): string {
+    return this.address.path;
+  }
+
+  /** A fresh handle on the same node. Only that ends a stream by `read` or `write`. */
+  reopen(): void {
+    this.close();
+    [this.handle, this.capabilities] = openAt(this.address);
+  }
+
+  close(): void {
+    this.handle.close();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
   }
 }
 
@@ -48,12 +69,10 @@ export async function withNode<T>(
   address: Address,
   use: (node: Node) => T | Promise<T>,
 ): Promise<T> {
-  const node = openNode(address);
+  using node = new Node(address);
   try {
     return await use(node);
   } catch (error) {
     throw explain(error, address.path);
-  } finally {
-    node.handle.close();
   }
 }

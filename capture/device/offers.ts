@@ -7,11 +7,18 @@ import {
   listFormats,
   listRates,
   listSizes,
+  type Rate,
   type RateRange,
   type Size,
   type SizeRange,
 } from "../../v4l2/modes.ts";
-import type { ModeRequest } from "../../jobs/options.ts";
+
+/** A mode to choose. What is `undefined` is free. */
+export interface ModeRequest {
+  readonly format?: string;
+  readonly size?: Size | "max";
+  readonly rate?: Rate;
+}
 
 /** A format and size, with the rates listed for them. No rates means that the driver does not tell. */
 export interface Offer extends Size {

@@ -4,9 +4,9 @@ import { findJpeg } from "../../media/jpeg_segments.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import { fieldCode, type Format } from "../../v4l2/format.ts";
 import type { Handle } from "../../v4l2/handle.ts";
-import { leastBytes } from "../stream/payload.ts";
 import type { Buffer } from "./buffer.ts";
 import { CopyingQueue } from "./copying_queue.ts";
+import { leastBytes } from "./plane_sizes.ts";
 
 /** Capture by `read`, which may give part of a frame and marks no boundaries. */
 export class ReadQueue extends CopyingQueue {

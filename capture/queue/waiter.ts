@@ -1,43 +1,63 @@
+import { sleep } from "../../base/timer.ts";
 import { monotonicUs } from "../../ffi/clock.ts";
 import type { Poller } from "../../ffi/system.ts";
 import type { Handle } from "../../v4l2/handle.ts";
 
-/** How soon a wait notices that it is no longer wanted. */
-const SLICE_MS = 100;
-/** The pause when `poll` reports a descriptor ready that then gives nothing. */
-const BACK_OFF_MS = 5;
+/** Not every driver wakes `poll` when its device goes away. */
+export const LONGEST_POLL_US = 500_000;
+/** How soon `until` notices that it is no longer wanted. */
+const UNTIL_POLL_US = 100_000;
 
-/** Waits for one side of a device, one wait at a time. */
-export class Readiness {
+/**
+ * The only code that waits in `poll`, one wait at a time. It waits on another thread, so timers,
+ * servers and other cameras go on meanwhile.
+ */
+export class Waiter {
   readonly #poller: Poller;
-  readonly #events: number;
+  readonly #backOffMs: number;
+  #isPolling = false;
+  #isWoken = false;
+  #falseAlarms = 0;
 
-  constructor(handle: Handle, events: number) {
+  /** `backOffMs` is the pause while `poll` keeps reporting a driver ready that has nothing. */
+  constructor(handle: Handle, backOffMs = 10) {
     this.#poller = handle.system.poller(handle.fd);
-    this.#events = events;
+    this.#backOffMs = backOffMs;
+  }
+
+  /** Polls once. `ask` then asks the driver, and tells whether it had anything. */
+  async wait(events: number, mostUs: number, ask: (ready: number) => boolean): Promise<void> {
+    const timeoutUs = this.#isWoken ? 0 : Math.min(Math.max(mostUs, 0), LONGEST_POLL_US);
+    this.#isWoken = false;
+    this.#isPolling = true;
+    const ready = await this.#poller.wait(events, Math.ceil(timeoutUs / 1000));
+    this.#isPolling = false;
+    this.#falseAlarms = ask(ready) || !ready ? 0 : this.#falseAlarms + 1;
+    if (this.#falseAlarms > 2) await sleep(this.#backOffMs);
   }
 
   /** What `attempt` gives once it gives something; `undefined` if `givesUp` says so before. */
   async until<T>(
+    events: number,
     attempt: () => T | undefined,
     givesUp: (waitedUs: number) => boolean,
   ): Promise<T | undefined> {
     const startUs = monotonicUs();
     let result = attempt();
     while (result === undefined) {
-      const ready = await this.#poller.wait(this.#events, SLICE_MS);
-      result = attempt();
-      if (result !== undefined || givesUp(monotonicUs() - startUs)) break;
-      if (ready) await new Promise((resolve) => setTimeout(resolve, BACK_OFF_MS));
+      await this.wait(events, UNTIL_POLL_US, () => (result = attempt()) !== undefined);
+      if (givesUp(monotonicUs() - startUs)) break;
     }
     return result;
   }
 
-  /** Has a pending wait ask `givesUp` now. */
+  /** Ends the pending wait now, or else the next one. */
   wake(): void {
-    this.#poller.wake();
+    if (this.#isPolling) this.#poller.wake();
+    else this.#isWoken = true;
   }
 
+  /** Only once no wait is pending. */
   close(): void {
     this.#poller.close();
   }

@@ -1,6 +1,7 @@
 import { speaksForItself } from "../../base/errors.ts";
 import type { Pending } from "../../base/pending.ts";
 import { userFailure } from "../../base/user_error.ts";
+import { isOneField } from "../../media/picture.ts";
 import { pictureOf } from "../../media/pixels/formats.ts";
 import type { CaptureEvent, Frame, Output, Plugin, PluginContext, Stream } from "../contract.ts";
 import { CapturedFrame } from "../stream/frame.ts";
@@ -245,10 +246,9 @@ function frameOf(item: unknown, replaced: Frame | undefined): CapturedFrame {
   if (item instanceof CapturedFrame) return item.live();
   if (replaced && typeof item === "object" && item !== null && "data" in item) {
     const picture = pictureOf(item as Parameters<typeof pictureOf>[0]);
-    const isOneField = replaced.field === "top" || replaced.field === "bottom";
     return CapturedFrame.showing(
       replaced,
-      isOneField ? { ...picture, field: replaced.field } : picture,
+      isOneField(replaced) ? { ...picture, field: replaced.field } : picture,
     );
   }
   throw new TypeError(

@@ -1,20 +1,22 @@
 import { V4capError } from "../../base/errors.ts";
 import type { Ending, Summary } from "../../base/summary.ts";
+import { after } from "../../base/timer.ts";
 import { monotonicUs } from "../../ffi/clock.ts";
-import { likelyCause } from "./cause.ts";
-import { Chain, type Stages } from "./chain.ts";
+import { explain } from "../../v4l2/explain.ts";
 import type { Device } from "../device/device.ts";
-import type { StreamLimits } from "../../jobs/options.ts";
-import { FrameSource, type Gate } from "../stream/frame_source.ts";
-import { Statistics } from "./statistics.ts";
+import { FrameSource } from "../stream/frame_source.ts";
+import { Recovery } from "../stream/recovery.ts";
+import { Timeline } from "../time/timeline.ts";
+import { Chain, type Stages } from "./chain.ts";
+import { type Gate, RunLimits, type StreamLimits } from "./limits.ts";
+import { loop, type RunParts } from "./loop.ts";
+import { Tally } from "./tally.ts";
 
 export interface RunSettings extends Stages {
   readonly limits: StreamLimits;
   readonly gate?: Gate;
   /** Whether a stage may ask a frame for its picture. */
   readonly decodes: boolean;
-  /** Whether the process does nothing but this run. */
-  readonly ownsThread?: boolean;
 }
 
 /** How many different warnings are remembered, so that each is given once. */
@@ -22,80 +24,76 @@ const MOST_WARNINGS = 1000;
 /** How long a cancelled run waits for a plugin, such as one stuck on the network. */
 const PATIENCE_S = 3;
 
-function endingFor(error: unknown): Ending {
+/** How a failure is told in a summary. */
+export function endingFor(error: unknown): Ending {
   const code = error instanceof V4capError ? error.code : undefined;
   return code === "disconnected" || code === "stalled" ? code : "error";
 }
 
-/** Plugins may have timers and servers, and other code in the process may have anything. */
-function idleTimeOf({ ownsThread, plugins, output }: RunSettings): (() => number) | undefined {
-  if (!ownsThread || plugins.length > 0) return undefined;
-  return output ? output.idleUs : () => Infinity;
-}
+const isWriteFailure = (error: unknown): boolean =>
+  error instanceof V4capError && error.code === "output-failed";
 
-/** One capture: a camera's frames through a chain of plugins, until something ends it. */
+/** One capture, from its settings to its summary: puts the parts together, and takes them apart. */
 export class Run {
+  readonly #device: Device;
   readonly #settings: RunSettings;
-  readonly #source: FrameSource;
-  readonly #chain: Chain;
-  readonly #statistics = new Statistics();
+  readonly #timeline = new Timeline();
+  readonly #parts: RunParts;
   readonly #warnings = new Set<unknown>();
   #failure: { readonly error: unknown } | undefined;
-  #lostByUs = 0;
-  #file: string | null = null;
-  #files = 0;
-  #patience: ReturnType<typeof setTimeout> | undefined;
+  #cancelPatience: (() => void) | undefined;
 
   constructor(device: Device, settings: RunSettings) {
-    const { limits, gate, decodes } = settings;
+    const { limits: { timeoutUs, reconnect }, gate, decodes } = settings;
     const emit = this.#emit.bind(this);
+    const limits = new RunLimits(settings.limits, gate, this.#timeline, emit);
+    const [signal, pause] = [limits.signal, () => limits.pause()];
+    this.#device = device;
     this.#settings = settings;
-    this.#source = new FrameSource(device, {
+    this.#parts = {
       limits,
-      gate,
-      decodes,
-      emit,
-      idleUs: idleTimeOf(settings),
-    });
-    this.#chain = new Chain(settings, {
-      emit,
-      fail: (error) => this.#fail(error),
-      end: (reason = "plugin") => this.#source.end(reason),
-      summary: () => this.#summary(),
-    });
+      recovery: new Recovery(device, { timeoutUs, reconnect, decodes, signal, pause, emit }),
+      source: new FrameSource(this.#timeline, emit),
+      tally: new Tally(this.#timeline, gate !== undefined),
+      chain: new Chain(settings, {
+        emit,
+        fail: (error) => this.#fail(error),
+        end: (reason = "plugin") => limits.end(reason),
+        summary: () => this.#summary(),
+      }),
+    };
   }
 
   /** Ends the run as an aborted signal does. */
-  cancel(): void {
-    this.#source.end("signal");
-    this.#patience ??= setTimeout(() => {
-      this.#chain.abandonHooks(`it had not returned ${PATIENCE_S} s after the capture was ended`);
-    }, PATIENCE_S * 1000);
-  }
+  readonly cancel = (): void => {
+    const { limits, chain } = this.#parts;
+    limits.end("signal");
+    this.#cancelPatience ??= after(PATIENCE_S * 1000, () => {
+      chain.abandonHooks(`it had not returned ${PATIENCE_S} s after the capture was ended`);
+    });
+  };
 
   /** Whatever fails, the outputs are finished first. A `V4capError` then carries the summary. */
   async complete(): Promise<Summary> {
-    const source = this.#source;
+    const { recovery, limits, chain } = this.#parts;
     const { signal } = this.#settings.limits;
-    const cancel = () => this.cancel();
-    signal?.addEventListener("abort", cancel);
+    signal?.addEventListener("abort", this.cancel);
+    if (signal?.aborted) this.cancel();
     try {
-      await source.open();
-      await this.#chain.start(source.stream);
-      await source.start();
-      if (!source.ended) this.#settings.output?.warmUp?.(source.stream);
-      await this.#loop();
-      if (source.ended === "duration") this.#requireGoodFrame();
+      const first = await recovery.open();
+      await chain.start(first.stream);
+      if (!limits.ended) await loop(first, this.#parts);
+      if (limits.ended === "duration") this.#requireGoodFrame();
     } catch (error) {
-      this.#fail(error);
+      this.#fail(explain(error, this.#device.path));
     }
     try {
-      await source.stop();
-      await this.#chain.stop();
+      await recovery.stop();
+      await chain.stop();
     } finally {
-      signal?.removeEventListener("abort", cancel);
-      if (this.#patience !== undefined) clearTimeout(this.#patience);
-      await source.close();
+      signal?.removeEventListener("abort", this.cancel);
+      this.#cancelPatience?.();
+      await recovery.close();
     }
     const summary = this.#summary();
     if (!this.#failure) return summary;
@@ -103,82 +101,43 @@ export class Run {
     throw this.#failure.error;
   }
 
-  async #loop(): Promise<void> {
-    const source = this.#source;
-    while (await source.wait()) {
-      for (let frame = source.take(); frame; frame = source.take()) {
-        this.#statistics.add(frame);
-        if (source.timeline.starved) this.#lostByUs += frame.dropped;
-        const pending = this.#chain.process(frame);
-        if (pending) {
-          source.watch();
-          await pending;
-        }
-        frame.release();
-      }
-    }
-  }
-
   /** A duration can be over before the timeout has noticed. */
   #requireGoodFrame(): void {
-    const { frames, damaged } = this.#statistics.figures();
+    const { frames, damaged } = this.#parts.tally.statistics;
     if (frames > 0 || damaged === 0) return;
     throw new V4capError(
       "device-failed",
-      `${this.#source.stream.device} sent only damaged frames. Check the cable, or try a smaller mode`,
+      `${this.#device.path} sent only damaged frames. Check the cable, or try a smaller mode`,
     );
   }
 
   #fail(error: unknown): void {
     // A file that is not whole matters more than why the capture ended.
-    const isWorse = error instanceof V4capError && error.code === "output-failed" &&
-      !(this.#failure?.error instanceof V4capError && this.#failure.error.code === "output-failed");
+    const isWorse = isWriteFailure(error) && !isWriteFailure(this.#failure?.error);
     if (!this.#failure || isWorse) this.#failure = { error };
-    this.#source.end("error");
+    this.#parts.limits.end("error");
   }
 
   #emit(name: string, details: Readonly<Record<string, unknown>> = {}): void {
     if (name === "warning") {
       if (this.#warnings.has(details.message) || this.#warnings.size >= MOST_WARNINGS) return;
       this.#warnings.add(details.message);
-    } else if (name === "file" && typeof details.path === "string") {
-      this.#file = details.path;
-      this.#files++;
     }
-    const { timeline } = this.#source;
+    if (name === "file" && typeof details.path === "string") {
+      this.#parts.tally.addFile(details.path);
+    }
     const nowUs = monotonicUs();
     const head = {
       event: String(name),
-      utc: timeline.wallClock.utc(nowUs),
-      timeUs: timeline.timeOf(nowUs),
+      utc: this.#timeline.wallClock.utc(nowUs),
+      timeUs: this.#timeline.timeOf(nowUs),
     };
-    this.#chain.emit({ ...head, ...details, ...head });
+    this.#parts.chain.emit({ ...head, ...details, ...head });
   }
 
   #summary(): Summary {
-    const statistics = this.#statistics;
-    const { frames, dropped, damaged, durationUs, fps, ...spreads } = statistics.figures();
-    const cause = likelyCause({
-      lostByUs: this.#lostByUs,
-      lostByCamera: dropped - this.#lostByUs,
-      damaged,
-      nominalUs: this.#source.timeline.intervalUs,
-      // A gate leaves frames out on purpose, and a few frames tell no pace.
-      measuredUs: this.#settings.gate || frames < 4 ? 0 : statistics.intervalUs,
-      stages: this.#chain.stages,
-    });
-    return {
-      frames,
-      dropped,
-      damaged,
-      durationUs,
-      fps,
-      ended: this.#failure ? endingFor(this.#failure.error) : this.#source.ended ?? null,
-      ...cause,
-      ...spreads,
-      file: this.#file,
-      files: this.#files,
-      bytes: this.#settings.output?.bytes ?? 0,
-    };
+    const { tally, limits, chain } = this.#parts;
+    const ended = this.#failure ? endingFor(this.#failure.error) : limits.ended ?? null;
+    return tally.summary(ended, chain.stages, this.#settings.output?.bytes ?? 0);
   }
 }

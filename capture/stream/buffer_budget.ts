@@ -1,4 +1,6 @@
 import { LIMITS } from "../../base/limits.ts";
+import type { Pending } from "../../base/pending.ts";
+import { after } from "../../base/timer.ts";
 import type { Buffer } from "../queue/buffer.ts";
 import type { Queue } from "../queue/queue.ts";
 
@@ -8,25 +10,47 @@ const LONGEST_BACKLOG_US = 3e6;
 const CALM_US = 5e6;
 /** Turns this short are not slow, whatever the rate. */
 const SHORTEST_SLOW_TURN_US = 5000;
+/** The driver fills one, has the next ready, and has one more in case we are late. */
+const FEWEST_QUEUED = 3;
 
-/** Decides how many buffers a queue has: more while the consumer is slow, fewer afterwards. */
-export class Pool {
+/** How many of a driver's buffers may be out on loan at once. */
+export function lendable(buffers: number): number {
+  return buffers > FEWEST_QUEUED ? Math.floor(buffers / 2) : 0;
+}
+
+export interface BudgetSettings {
+  /** The nominal time between frames; 0 when it is unknown. */
+  readonly intervalUs: number;
+  readonly maxBuffers: number;
+  /** Whether the driver goes round its buffers in a fixed order, so that none can stay away. */
+  readonly isCircular: boolean;
+  onResize(buffers: number): void;
+}
+
+/** Decides how many buffers a queue has, and whether one can be lent past its frame's turn. */
+export class BufferBudget {
+  /** When the consumer last took longer than a frame interval. */
+  slowAtUs = -Infinity;
   readonly #queue: Queue;
-  readonly #intervalUs: number;
+  readonly #settings: BudgetSettings;
+  readonly #slowTurnUs: number;
   readonly #least: number;
   readonly #most: number;
+  readonly #loans = new Set<{ release(): void }>();
   #lastTurnUs = 0;
   /** The shorter of the last two turns, so that one stall does not count as the pace. */
   #paceUs = 0;
-  /** When the consumer last took longer than a frame interval. */
-  slowAtUs = -Infinity;
+  /** Whether a wait for a loan to end was in vain. There is no other until all have ended. */
+  #hasWaitedInVain = false;
+  #onLoanEnd: (() => void) | undefined;
 
-  constructor(queue: Queue, intervalUs: number, maxBuffers: number) {
+  constructor(queue: Queue, settings: BudgetSettings) {
     const bytes = queue.buffers[0]!.planes.reduce((total, { length }) => total + length, 0);
     this.#queue = queue;
-    this.#intervalUs = Math.max(intervalUs, SHORTEST_SLOW_TURN_US);
+    this.#settings = settings;
+    this.#slowTurnUs = Math.max(settings.intervalUs, SHORTEST_SLOW_TURN_US);
     this.#least = queue.buffers.length;
-    this.#most = Math.min(maxBuffers, Math.floor(LIMITS.poolBytes / bytes));
+    this.#most = Math.min(settings.maxBuffers, Math.floor(LIMITS.poolBytes / bytes));
   }
 
   /** Tells how long the consumer took over its last frame. */
@@ -36,21 +60,67 @@ export class Pool {
   }
 
   /**
-   * New buffers, if the driver would run out. The consumer has had its frame for `turnUs`.
-   * One that `blocks` the thread needs enough for a whole turn, since none can be added during it.
+   * New buffers, if the driver would run out. The consumer has had its frame for `turnUs`, and has
+   * held the thread for `blockedUs` of that. None can be added meanwhile, so they must last as long.
    */
-  reinforcements(turnUs: number, blocks: boolean, nowUs: number): Buffer[] {
-    if (turnUs <= this.#intervalUs) return [];
+  grow(turnUs: number, blockedUs: number, nowUs: number): Buffer[] {
+    if (turnUs <= this.#slowTurnUs) return [];
     this.slowAtUs = nowUs;
-    const wanted = blocks ? Math.ceil(turnUs / this.#intervalUs) + 1 : 3;
+    const { buffers, queued } = this.#queue;
+    const wanted = Math.max(Math.ceil(blockedUs / this.#slowTurnUs) + 1, FEWEST_QUEUED);
     const most = Math.min(this.#most, Math.floor(LONGEST_BACKLOG_US / this.#paceUs));
-    const count = Math.min(wanted - this.#queue.queued, most - this.#queue.buffers.length);
-    return count > 0 ? this.#queue.grow(count) : [];
+    const count = Math.min(wanted - queued, most - buffers.length);
+    const added = count > 0 ? this.#queue.grow(count) : [];
+    if (added.length > 0) this.#settings.onResize(buffers.length);
+    return added;
   }
 
   /** Removes the buffer if it is no longer needed, and tells whether it did. */
-  retires(buffer: Buffer, nowUs: number): boolean {
-    return this.#queue.buffers.length > this.#least && nowUs - this.slowAtUs > CALM_US &&
-      this.#queue.remove(buffer);
+  shrink(buffer: Buffer, nowUs: number): boolean {
+    const { buffers } = this.#queue;
+    const isSurplus = buffers.length > this.#least && nowUs - this.slowAtUs > CALM_US;
+    if (!isSurplus || !this.#queue.remove(buffer)) return false;
+    this.#settings.onResize(buffers.length);
+    return true;
+  }
+
+  get hasLoans(): boolean {
+    return this.#loans.size > 0;
+  }
+
+  canLend(): boolean {
+    return !this.#settings.isCircular && this.#loans.size < lendable(this.#queue.buffers.length);
+  }
+
+  /**
+   * Gives a promise, for a frame interval at most, while the end of a loan may save a copy. At
+   * 1080p60, copying a raw frame into fresh memory takes longer than the write that frees a buffer.
+   */
+  whenLendable(): Pending {
+    if (this.canLend() || !this.hasLoans || this.#hasWaitedInVain) return undefined;
+    return new Promise((resolve) => {
+      const end = (inVain: boolean): void => {
+        cancel();
+        this.#onLoanEnd = undefined;
+        this.#hasWaitedInVain = inVain;
+        resolve();
+      };
+      const cancel = after((this.#settings.intervalUs || 1e6 / 30) / 1000, () => end(true));
+      this.#onLoanEnd = () => end(false);
+    });
+  }
+
+  addLoan(loan: { release(): void }): void {
+    this.#loans.add(loan);
+  }
+
+  removeLoan(loan: { release(): void }): void {
+    if (!this.hasLoans || !this.#loans.delete(loan)) return;
+    if (!this.hasLoans) this.#hasWaitedInVain = false;
+    this.#onLoanEnd?.();
+  }
+
+  endLoans(): void {
+    for (const loan of this.#loans) loan.release();
   }
 }

@@ -1,5 +1,6 @@
 import { copyOf, recycle } from "../../base/copies.ts";
 import { V4capError } from "../../base/errors.ts";
+import type { Pending } from "../../base/pending.ts";
 import type { JpegSpan } from "../../media/jpeg_segments.ts";
 import type { Colour, Field, Image, Picture, Plane } from "../../media/picture.ts";
 import { toGray, toRgb } from "../../media/pixels/convert.ts";
@@ -12,6 +13,8 @@ export interface Pixels {
   planes(): readonly Plane[] | undefined;
   /** A second claim on the same memory, where it can be spared. */
   share(): Pixels | undefined;
+  /** Gives a promise while a short wait may let `share` succeed. */
+  whenShareable?(): Pending;
   dmabufs(): readonly number[] | undefined;
   release(): void;
 }
@@ -118,6 +121,11 @@ export class CapturedFrame implements HeldFrame {
   /** What `findJpeg` would give, where the check of the camera's frame has found it already. */
   static checkedJpegOf(frame: Frame): JpegSpan | undefined {
     return #pixels in frame ? frame.#pixels.checkedJpeg : undefined;
+  }
+
+  /** Gives a promise while a short wait may spare `hold` a copy. */
+  static whenHoldable(frame: Frame): Pending {
+    return #pixels in frame ? frame.#pixels.whenShareable?.() : undefined;
   }
 
   get planes(): readonly Plane[] {

@@ -1,20 +1,20 @@
 import { V4capError } from "../../base/errors.ts";
+import type { Pending } from "../../base/pending.ts";
 import type { JpegSpan } from "../../media/jpeg_segments.ts";
 import type { Plane } from "../../media/picture.ts";
-import type { Pixels } from "./frame.ts";
 import type { Buffer } from "../queue/buffer.ts";
+import type { BufferBudget } from "./buffer_budget.ts";
+import type { Pixels } from "./frame.ts";
 
 /** Whom a buffer is borrowed from. */
 export interface Lender {
-  /** The loans that outlast their frame's turn. */
-  readonly held: Set<Loan>;
-  /** Whether the driver can do without one more buffer. */
-  canSpare(): boolean;
+  /** Without one, no loan outlasts its frame's turn. */
+  readonly budget?: BufferBudget;
   /** Takes a buffer that nobody uses any more. */
   takeBack(buffer: Buffer): void;
 }
 
-/** A frame's claim on a driver's buffer. No view is made until somebody looks at the pixels. */
+/** A frame's right to a driver's buffer. No view is made until somebody looks at the pixels. */
 export class Loan implements Pixels {
   readonly #lender: Lender;
   readonly #strides: readonly number[];
@@ -45,10 +45,14 @@ export class Loan implements Pixels {
 
   share(): Loan | undefined {
     this.#refuseIfTransferred();
-    if (!this.#buffer || !this.#lender.canSpare()) return undefined;
+    if (!this.#buffer || !this.#lender.budget?.canLend()) return undefined;
     const loan = new Loan(this.#lender, this.#buffer, this.#strides);
-    this.#lender.held.add(loan);
+    this.#lender.budget.addLoan(loan);
     return loan;
+  }
+
+  whenShareable(): Pending {
+    return this.#lender.budget?.whenLendable();
   }
 
   dmabufs(): readonly number[] | undefined {
@@ -60,7 +64,7 @@ export class Loan implements Pixels {
     if (!buffer) return;
     if (this.#lent) buffer.recall(this.#lent);
     this.#buffer = this.#lent = this.#planes = undefined;
-    if (this.#lender.held.size > 0) this.#lender.held.delete(this);
+    this.#lender.budget?.removeLoan(this);
     if (--buffer.users === 0) this.#lender.takeBack(buffer);
   }
 

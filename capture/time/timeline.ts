@@ -13,7 +13,7 @@ const LOGGED_MASK = KEYFRAME | PFRAME | BFRAME | ERROR | LAST;
 const NO_FLAGS: readonly string[] = Object.freeze([]);
 
 /** How a buffer came in. */
-export interface Circumstances {
+export interface Delivery {
   readonly status: FrameRecord["status"];
   /** Buffers that came in one burst with it, and wait behind it. */
   readonly waiting: number;
@@ -48,7 +48,7 @@ export class Timeline {
   }
 
   /** The record that a buffer has if it is then accepted. Every buffer has to pass through here. */
-  place(buffer: Buffer, { status, waiting, slowAtUs }: Circumstances): FrameRecord {
+  place(buffer: Buffer, { status, waiting, slowAtUs }: Delivery): FrameRecord {
     const stamps = this.#stamps;
     const previousUs = stamps.instantUs;
     stamps.judge(buffer, this.intervalUs, this.wallClock.offsetUs);

@@ -1,4 +1,5 @@
-import { play, type PlayOptions } from "../../jobs/play.ts";
+import { play } from "../../jobs/play.ts";
+import type { PlayOptions } from "../../jobs/playing/options.ts";
 import { runCapture } from "../capturing.ts";
 import { command } from "../command.ts";
 import { ENDS, OUTPUT_METHODS } from "../flags.ts";

@@ -1,5 +1,6 @@
-import { record, type RecordOptions } from "../../jobs/record.ts";
-import { ALL_TYPES } from "../../output/files/file_types.ts";
+import { record } from "../../jobs/record.ts";
+import type { RecordOptions } from "../../jobs/record_options.ts";
+import { ALL_TYPES } from "../../output/file_types.ts";
 import { runCapture } from "../capturing.ts";
 import { command } from "../command.ts";
 import { CAPTURE, ENDS, FILE } from "../flags.ts";

@@ -1,8 +1,8 @@
-import { supervised } from "../../capture/supervision.ts";
 import { runScript } from "../../jobs/script.ts";
-import * as library from "../../mod.ts";
+import { supervised } from "../../jobs/supervision.ts";
 import { command } from "../command.ts";
 import { progress } from "../progress.ts";
+import * as library from "../../mod.ts";
 
 export default command({
   brief: "Run a scripted recording, written in TypeScript",

@@ -1,5 +1,5 @@
 import { snap } from "../../jobs/snap.ts";
-import { STILL_TYPES } from "../../output/files/file_types.ts";
+import { STILL_TYPES } from "../../output/file_types.ts";
 import { runCapture } from "../capturing.ts";
 import { command } from "../command.ts";
 import { CAPTURE, FILE } from "../flags.ts";

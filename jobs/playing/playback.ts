@@ -1,23 +1,26 @@
 import { V4capError } from "../../base/errors.ts";
 import type { Ending, Summary } from "../../base/summary.ts";
+import { after, sleep } from "../../base/timer.ts";
 import { invalidValue, parseChoice } from "../../base/values.ts";
 import { Chain } from "../../capture/run/chain.ts";
-import { parseLimits, parseMode, type StreamLimits } from "../options.ts";
-import { parseSinkSettings, type SinkSettings } from "../device_output_options.ts";
-import { Outlet } from "../../output/device/output_device.ts";
-import { Sink } from "../../output/device/sender.ts";
+import { NO_LIMITS, type StreamLimits } from "../../capture/run/limits.ts";
+import { endingFor } from "../../capture/run/run.ts";
 import { Statistics } from "../../capture/run/statistics.ts";
-import { supervisor } from "../../capture/supervision.ts";
 import { monotonicUs } from "../../ffi/clock.ts";
-import type { PlayOptions } from "../play.ts";
+import { OutputDevice } from "../../output/device/output_device.ts";
+import { Sender, type SenderSettings } from "../../output/device/sender.ts";
+import { parseSenderOptions } from "../device_output_options.ts";
+import { parseLimits, parseMode } from "../options.ts";
+import { supervisedSignal, supervisor } from "../supervision.ts";
 import { type Clip, type ClipType, detectType, rawClip, y4mClip } from "./clip.ts";
-import { type ClipInput, openInput, unlessAborted } from "./input.ts";
-import { intakeFor, pictureFor, type PlayMode, rawShape, settleRate } from "./intake.ts";
+import { formatFor, pictureFor, type PlayMode, rawShape, settleRate } from "./device_format.ts";
+import { type ClipInput, openInput } from "./input.ts";
+import type { PlayOptions } from "./options.ts";
 import { Schedule } from "./schedule.ts";
 
 /** Time for the few frames that `write` leaves inside the driver, where they cannot be counted. */
 const SHORTEST_LINGER_US = 150_000;
-/** A longer timer would fire at once. */
+/** No timer runs for longer. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** One run of `play`. */
@@ -25,7 +28,7 @@ export class Playback {
   readonly #type: ClipType | undefined;
   readonly #mode: PlayMode;
   readonly #limits: StreamLimits;
-  readonly #settings: SinkSettings;
+  readonly #settings: SenderSettings;
   readonly #verbose: boolean | undefined;
   readonly #statistics = new Statistics();
   /** The user's way to end it. */
@@ -44,65 +47,65 @@ export class Playback {
     }
     this.#mode = { ...mode, size: mode.size };
     this.#type = as === undefined ? undefined : parseChoice("--as", as, ["raw", "y4m"]);
-    this.#limits = parseLimits(options);
-    this.#settings = parseSinkSettings("--io", options.io, options);
-    this.#verbose = options.verbose;
-    const signals = [options.signal, supervisor?.signal];
-    this.#signal = AbortSignal.any(signals.filter((one) => one !== undefined));
+    this.#limits = { ...NO_LIMITS, ...parseLimits(options) };
+    this.#settings = parseSenderOptions("--io", options.io, this.#limits, options.buffers);
+    this.#verbose = options.verbose ?? supervisor?.verbose;
+    this.#signal = supervisedSignal(options.signal);
   }
 
   /** A `V4capError` from after the device was set up carries the summary. */
-  async complete(device: string | number | undefined, file: string): Promise<Summary> {
-    supervisor?.signal.throwIfAborted();
-    let outlet: Outlet | undefined;
-    const openOutlet = async () => outlet ??= await Outlet.open(device, "output", this.#verbose);
+  async complete(selector: string | number | undefined, file: string): Promise<Summary> {
+    let device: OutputDevice | undefined;
+    const openDevice = async () =>
+      device ??= await OutputDevice.open(selector, "output", this.#verbose);
     try {
       using input = await openInput(file, AbortSignal.any([this.#signal, this.#overdue.signal]));
       // A pipe may be silent for long, which is no reason to keep quiet about a wrong device.
-      if (file === "-") await openOutlet();
-      const clip = await this.#clipOf(input, openOutlet);
-      await this.#show(clip, await openOutlet());
+      if (file === "-") await openDevice();
+      const clip = await this.#clipOf(input, openDevice);
+      await this.#show(clip, await openDevice());
     } catch (error) {
-      if (error !== this.#signal.reason) throw outlet ? outlet.explain(error) : error;
+      if (error !== this.#signal.reason) throw device ? device.explain(error) : error;
       this.#ended = "signal";
     } finally {
-      outlet?.[Symbol.dispose]();
+      device?.close();
     }
     if (!this.#failure) return this.#summary();
     if (this.#failure.error instanceof V4capError) this.#failure.error.summary = this.#summary();
     throw this.#failure.error;
   }
 
-  async #clipOf(input: ClipInput, openOutlet: () => Promise<Outlet>): Promise<Clip> {
+  async #clipOf(input: ClipInput, openDevice: () => Promise<OutputDevice>): Promise<Clip> {
     if ((this.#type ?? await detectType(input)) === "y4m") return await y4mClip(input);
     const { format, size } = this.#mode;
-    const shape = format && size ? { format, ...size } : rawShape(this.#mode, await openOutlet());
+    const shape = format && size ? { format, ...size } : rawShape(this.#mode, await openDevice());
     return rawClip(input, shape);
   }
 
-  async #show(clip: Clip, outlet: Outlet): Promise<void> {
+  async #show(clip: Clip, device: OutputDevice): Promise<void> {
     const mostPlanes = this.#settings.io === "read" ? 1 : Infinity;
-    const format = outlet.setIntake(intakeFor(clip, this.#mode, outlet, mostPlanes));
-    const fps = settleRate(clip, this.#mode, outlet);
-    const sink = new Sink(outlet, format, this.#settings, () => this.#signal.aborted);
-    const fail = (error: unknown) => void (this.#failure ??= { error: outlet.explain(error) });
+    const format = device.setFormat(formatFor(clip, this.#mode, device, mostPlanes));
+    const fps = settleRate(clip, this.#mode, device);
+    const sender = new Sender(device, format, this.#settings, () => this.#signal.aborted);
+    const fail = (error: unknown) => void (this.#failure ??= { error: device.explain(error) });
     const observers = supervisor ? [supervisor.observer(this.#limits)] : [];
     const host = { emit() {}, end() {}, fail, summary: () => this.#summary() };
     const chain = new Chain({ plugins: [], observers }, host);
-    const { io, buffers: { length: buffers } } = sink.queue;
-    await chain.start({ ...outlet.capabilities, ...format, device: outlet.path, io, fps, buffers });
+    const { io, buffers: { length: buffers } } = sender.queue;
+    await chain.start({ ...device.capabilities, ...format, device: device.path, io, fps, buffers });
     const schedule = new Schedule(1e6 / fps);
-    await this.#sendAll(clip, sink, schedule).then((ending) => this.#ended = ending, fail);
+    await this.#sendAll(clip, sender, schedule).then((ending) => this.#ended = ending, fail);
     // The good frames before a damaged one are shown too.
-    const isDeviceSound = !this.#failure || this.#failureCode === "invalid-input";
-    if (isDeviceSound) await this.#linger(sink, schedule).catch(fail);
-    sink.close();
+    const error = this.#failure?.error;
+    const isDeviceSound = !error || error instanceof V4capError && error.code === "invalid-input";
+    if (isDeviceSound) await this.#linger(sender, schedule).catch(fail);
+    sender.close();
     await chain.stop();
   }
 
-  async #sendAll(clip: Clip, sink: Sink, schedule: Schedule): Promise<Ending> {
+  async #sendAll(clip: Clip, sender: Sender, schedule: Schedule): Promise<Ending> {
     const { frames, durationUs } = this.#limits;
-    let timer: ReturnType<typeof setTimeout> | undefined;
+    let cancelTimer: (() => void) | undefined;
     try {
       for await (const data of clip.frames()) {
         const dueUs = schedule.next(monotonicUs());
@@ -110,10 +113,10 @@ export class Playback {
         const isPastEnd = dueUs - schedule.startUs! + schedule.intervalUs / 2 >= durationUs;
         if (isPastEnd && this.#statistics.frames > 0) return "duration";
         if (durationUs / 1000 <= LONGEST_TIMER_MS) {
-          timer ??= setTimeout(() => this.#overdue.abort(), durationUs / 1000);
+          cancelTimer ??= after(durationUs / 1000, () => this.#overdue.abort());
         }
         await this.#sleep(dueUs - monotonicUs());
-        if (!await sink.send(pictureFor(clip, data, sink.format), dueUs)) return "signal";
+        if (!await sender.send(pictureFor(clip, data, sender.format), dueUs)) return "signal";
         this.#count(data.length);
         if (this.#statistics.frames >= frames) return "frames";
       }
@@ -123,23 +126,22 @@ export class Playback {
       if (error === this.#overdue.signal.reason) return "duration";
       throw error;
     } finally {
-      clearTimeout(timer);
+      cancelTimer?.();
     }
   }
 
   /** Lets the device show what it has, and the last frame for as long as any other. */
-  async #linger(sink: Sink, { intervalUs }: Schedule): Promise<void> {
+  async #linger(sender: Sender, { intervalUs }: Schedule): Promise<void> {
     if (this.#signal.aborted || this.#statistics.frames === 0) return;
-    await sink.drain();
+    await sender.drain();
     // Ctrl-C only cuts this short.
     await this.#sleep(Math.max(intervalUs, SHORTEST_LINGER_US)).catch(() => {});
   }
 
   async #sleep(micros: number): Promise<void> {
     if (micros <= 0) return;
-    const { promise, resolve } = Promise.withResolvers<void>();
-    const timer = setTimeout(resolve, Math.ceil(micros / 1000));
-    await unlessAborted(promise, this.#signal).finally(() => clearTimeout(timer));
+    await sleep(micros / 1000, this.#signal);
+    this.#signal.throwIfAborted();
   }
 
   #count(bytes: number): void {
@@ -156,16 +158,10 @@ export class Playback {
     });
   }
 
-  get #failureCode(): string | undefined {
-    return this.#failure?.error instanceof V4capError ? this.#failure.error.code : undefined;
-  }
-
   #summary(): Summary {
-    const code = this.#failureCode;
-    const failure = code === "disconnected" || code === "stalled" ? code : "error";
     return {
       ...this.#statistics.figures(),
-      ended: this.#failure ? failure : this.#ended,
+      ended: this.#failure ? endingFor(this.#failure.error) : this.#ended,
       cause: null,
       plugin: null,
       file: null,

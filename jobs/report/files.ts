@@ -1,6 +1,6 @@
 import { messageOf, V4capError } from "../../base/errors.ts";
+import { openByteQueue } from "../../output/bytes/byte_queue.ts";
 import { kindOf } from "../../output/bytes/destination.ts";
-import { openSink } from "../../output/bytes/byte_queue.ts";
 import { unreadable } from "./records.ts";
 
 function whyUnreadable(error: unknown): string {
@@ -41,7 +41,7 @@ export async function checkPageName(page: string, log: string): Promise<void> {
 
 export async function writePage(page: string, html: string): Promise<void> {
   // `close` throws a failed write's error, and a reader that leaves early is none.
-  const sink = await openSink(page, { onError() {}, onPipeClosed() {} });
-  await sink.write(new TextEncoder().encode(html));
-  await sink.close();
+  const queue = await openByteQueue(page, { onError() {}, onPipeClosed() {} });
+  await queue.write(new TextEncoder().encode(html));
+  await queue.close();
 }

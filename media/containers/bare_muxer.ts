@@ -15,7 +15,7 @@ export class ParameterSets {
   #written: Uint8Array | undefined;
 
   /** The packet's parts, behind the headers if neither it nor the file has those. */
-  ahead({ headers, parts }: Packet): readonly Uint8Array[] {
+  ahead({ track: { headers }, parts }: Packet): readonly Uint8Array[] {
     if (!headers || headers === this.#written) return parts;
     const isNew = headers.join() !== this.#written?.join();
     this.#written = headers;

@@ -1,4 +1,4 @@
-// Matroska (RFC 9559), written so that it plays from a pipe and wherever it is cut off: each frame
+// Matroska (RFC 9559), written so that it plays from a pipe and wherever it is cut off: each packet
 // is a cluster of its own, whose size is known at once. The length of the segment, its duration and
 // the place of its cues are filled in at the end.
 
@@ -17,7 +17,7 @@ import {
   unsigned,
 } from "./ebml.ts";
 import { tracksElement } from "./matroska_track.ts";
-import type { Muxer, Packet, Timing } from "./track.ts";
+import type { FileInfo, Muxer, Packet } from "./track.ts";
 
 const ID = {
   EBML: 0x1a45dfa3,
@@ -53,17 +53,8 @@ const FIRST_CUE_SPACING_US = 500_000;
 /** With more cues than this, every other one goes: a recording of any length takes little memory. */
 const MOST_CUES = 16_384;
 
-/** What a file says of its recording. */
-export interface MatroskaInfo {
-  readonly camera: string;
-  /** When the first frame was taken. */
-  readonly utc: string;
-  /** The nominal rate, if there is one. */
-  readonly fps: number | null;
-}
-
 export class MatroskaMuxer implements Muxer {
-  readonly #info: MatroskaInfo;
+  readonly #info: FileInfo;
   readonly #parameterSets = new ParameterSets();
   /** Where the segment's body starts in the file. Other positions count from there. */
   #origin = 0;
@@ -75,19 +66,23 @@ export class MatroskaMuxer implements Muxer {
   #lastUs = 0;
   #lastIntervalUs = 0;
 
-  constructor(info: MatroskaInfo) {
+  constructor(info: FileInfo) {
     this.#info = info;
   }
 
-  add(packet: Packet, { timeUs }: Timing): [readonly Uint8Array[]] {
-    const head = this.#frames++ === 0 ? this.#head(packet) : [];
-    if (packet.keyframe) this.#cue(timeUs);
+  add(packet: Packet): [readonly Uint8Array[]] {
+    const { track, keyframe } = packet;
+    const timeUs = packet.timeUs - this.#info.startUs;
+    const head = this.#position === 0 ? this.#head() : [];
+    if (keyframe) this.#cue(timeUs);
+    this.#frames++;
     this.#lastIntervalUs = timeUs - this.#lastUs;
     this.#lastUs = timeUs;
 
-    const payload = packet.headers ? withLengths(this.#parameterSets.ahead(packet)) : packet.parts;
+    const number = this.#info.tracks.findIndex(({ kind }) => kind === track.kind) + 1;
+    const payload = track.headers ? withLengths(this.#parameterSets.ahead(packet)) : packet.parts;
     const payloadLength = totalLength(payload);
-    const start = clusterStart(timeUs, packet.keyframe, payloadLength);
+    const start = clusterStart(number, timeUs, keyframe, payloadLength);
     this.#position += start.length + payloadLength;
     return [[...head, start, ...payload]];
   }
@@ -113,8 +108,8 @@ export class MatroskaMuxer implements Muxer {
     return { tail: [cues], patches };
   }
 
-  #head(packet: Packet): Uint8Array[] {
-    const { camera, utc, fps } = this.#info;
+  #head(): Uint8Array[] {
+    const { camera, utc, tracks } = this.#info;
     const prefix = [
       element(
         ID.EBML,
@@ -138,7 +133,7 @@ export class MatroskaMuxer implements Muxer {
       element(ID.DateUTC, date),
       roomForDuration,
     );
-    const body = [roomForSeekHead, info, tracksElement(packet, fps)];
+    const body = [roomForSeekHead, info, tracksElement(tracks)];
     this.#origin = totalLength(prefix);
     this.#durationPosition = roomForSeekHead.length + info.length - roomForDuration.length;
     this.#position = totalLength(body);
@@ -157,7 +152,7 @@ export class MatroskaMuxer implements Muxer {
 
   /** The last frame lasts an interval too. Gaps stretch both estimates, so the shorter one counts. */
   #durationUs(): number {
-    if (this.#frames === 1) return 1e6 / (this.#info.fps ?? 30);
+    if (this.#frames === 1) return 1e6 / (this.#info.tracks[0].fps ?? 30);
     return this.#lastUs + Math.min(this.#lastIntervalUs, this.#lastUs / (this.#frames - 1));
   }
 }
@@ -180,15 +175,21 @@ const CLUSTER_START = Uint8Array.of(
   ...bigEndian(ID.Cluster), ...size(0, 5),        // 0 to 8
   ID.Timestamp, ...size(7), ...bigEndian(0, 7),   // 9 to 17
   ID.SimpleBlock, ...size(0, 5),                  // 18 to 23
-  0x81, 0, 0, 0,                                  // the track, the time in the cluster, flags
+  0, 0, 0, 0,                                     // the track, the time in the cluster, flags
 );
 
-/** All of a one-frame cluster that comes before the frame's own bytes. */
-function clusterStart(timeUs: number, keyframe: boolean, payloadLength: number): Uint8Array {
+/** All of a cluster that comes before its packet's own bytes. */
+function clusterStart(
+  track: number,
+  timeUs: number,
+  keyframe: boolean,
+  payloadLength: number,
+): Uint8Array {
   const bytes = CLUSTER_START.slice();
   putBigEndian(bytes, 5, 9, bytes.length - 9 + payloadLength);
   putBigEndian(bytes, 11, 18, timeUs);
   putBigEndian(bytes, 20, 24, 4 + payloadLength);
+  bytes[24] = 0x80 | track;
   bytes[27] = keyframe ? 0x80 : 0;
   return bytes;
 }

@@ -1,10 +1,10 @@
-// How Matroska (RFC 9559) describes a video track.
+// How Matroska (RFC 9559) describes tracks.
 
 import { joinBytes } from "../bytes.ts";
 import { scanH264 } from "../h264.ts";
 import { colourCodes } from "./colour_codes.ts";
 import { bigEndian, element, text, unsigned } from "./ebml.ts";
-import { firstField, type Packet, type Track } from "./track.ts";
+import { firstField, type Track, type VideoTrack } from "./track.ts";
 
 const ID = {
   Tracks: 0x1654ae6b,
@@ -66,8 +66,23 @@ export const UNCOMPRESSED_TAGS: ReadonlyMap<string, string> = new Map(Object.ent
   "RG16": "\xbaRG\x10",
 }));
 
-/** The `Tracks` element of a file that starts with this packet. */
-export function tracksElement({ track, headers }: Packet, fps: number | null): Uint8Array {
+/** The `Tracks` element. They are numbered from 1, in this order. */
+export function tracksElement(tracks: readonly Track[]): Uint8Array {
+  const entries = tracks.map((track, index) =>
+    element(
+      ID.TrackEntry,
+      unsigned(ID.TrackNumber, index + 1),
+      unsigned(ID.TrackUID, index + 1),
+      unsigned(ID.FlagLacing, 0),
+      text(ID.Language, "und"),
+      ...videoEntry(track),
+    )
+  );
+  return element(ID.Tracks, ...entries);
+}
+
+function videoEntry(track: VideoTrack): Uint8Array[] {
+  const { headers, fps } = track;
   const tag = UNCOMPRESSED_TAGS.get(track.format);
   const codec = headers
     ? [text(ID.CodecID, "V_MPEG4/ISO/AVC"), element(ID.CodecPrivate, avcConfiguration(headers))]
@@ -79,29 +94,21 @@ export function tracksElement({ track, headers }: Packet, fps: number | null): U
     colourElement(track),
   ];
   if (tag) video.push(element(ID.UncompressedFourCC, Uint8Array.from(tag, (c) => c.charCodeAt(0))));
-  return element(
-    ID.Tracks,
-    element(
-      ID.TrackEntry,
-      unsigned(ID.TrackNumber, 1),
-      unsigned(ID.TrackUID, 1),
-      unsigned(ID.TrackType, 1),
-      unsigned(ID.FlagLacing, 0),
-      text(ID.Language, "und"),
-      ...fps ? [unsigned(ID.DefaultDuration, Math.round(1e9 / fps))] : [],
-      ...codec,
-      element(ID.Video, ...video),
-    ),
-  );
+  return [
+    unsigned(ID.TrackType, 1),
+    ...fps ? [unsigned(ID.DefaultDuration, Math.round(1e9 / fps))] : [],
+    ...codec,
+    element(ID.Video, ...video),
+  ];
 }
 
-function interlacing(track: Track): Uint8Array[] {
+function interlacing(track: VideoTrack): Uint8Array[] {
   const first = firstField(track);
   if (!first) return [unsigned(ID.FlagInterlaced, 2)];
   return [unsigned(ID.FlagInterlaced, 1), unsigned(ID.FieldOrder, first === "top" ? 1 : 6)];
 }
 
-function colourElement({ format, colour }: Track): Uint8Array {
+function colourElement({ format, colour }: VideoTrack): Uint8Array {
   const { matrix, transfer, primaries } = colourCodes(colour);
   const isRgb = /^(RGB|BGR|\xba)/.test(UNCOMPRESSED_TAGS.get(format) ?? "");
   return element(

@@ -1,10 +1,10 @@
 import {
+  type FileInfo,
   firstField,
   type Muxer,
   type Packet,
   type Records,
-  type Timing,
-  type Track,
+  type VideoTrack,
 } from "./track.ts";
 
 /** The fourcc and the Y4M tag of each planar layout. */
@@ -29,31 +29,34 @@ const FRAME = encoder.encode("FRAME\n");
  * repeated, and a camera that proves slower than it said gets its real rate into the header.
  */
 export class Y4mMuxer implements Muxer {
-  readonly #track: Track;
+  readonly #track: VideoTrack;
   readonly #fps: number | null;
+  readonly #startUs: number;
   #previous: readonly Uint8Array[] | undefined;
   #previousUs = 0;
   #frames = 0;
   #steadyUs = 0;
   #steadyIntervals = 0;
 
-  constructor(track: Track, fps: number | null) {
+  constructor({ tracks: [track], startUs }: FileInfo) {
     this.#track = track;
-    this.#fps = fps;
+    this.#fps = track.fps;
+    this.#startUs = startUs;
   }
 
-  add({ parts }: Packet, timing: Timing): Records {
-    const repeats = this.#previous ? Math.max(0, this.#missingBefore(timing)) : 0;
+  add({ parts, timeUs: onRunUs, followsGap }: Packet): Records {
+    const timeUs = onRunUs - this.#startUs;
+    const repeats = this.#previous ? Math.max(0, this.#missingBefore(timeUs, followsGap)) : 0;
     const before: Records = this.#previous
       ? Array(repeats).fill(this.#previous)
       : [[header(this.#track, this.#fps ?? FPS_WHEN_UNKNOWN)]];
-    this.#previousUs = timing.timeUs;
+    this.#previousUs = timeUs;
     this.#frames += repeats + 1;
     this.#previous = [FRAME, ...parts];
     return [...before, this.#previous];
   }
 
-  #missingBefore({ timeUs, followsGap }: Timing): number {
+  #missingBefore(timeUs: number, followsGap: boolean): number {
     const elapsed = timeUs - this.#previousUs;
     const nominal = 1e6 / (this.#fps ?? FPS_WHEN_UNKNOWN);
     const measured = this.#steadyUs / this.#steadyIntervals;
@@ -78,7 +81,7 @@ export class Y4mMuxer implements Muxer {
   }
 }
 
-function header(track: Track, fps: number): Uint8Array {
+function header(track: VideoTrack, fps: number): Uint8Array {
   const rate = ratioOf(fps);
   const layout = Object.values(PLANAR_FORMATS).find(({ format }) => format === track.format)!;
   const words = [

@@ -4,16 +4,14 @@ import { after } from "../../base/timer.ts";
 import { openTarget, type Target } from "./targets.ts";
 import { explainWriteError, isClosedPipe } from "./write_errors.ts";
 
-export { checkWritable } from "./destination.ts";
-
 /** Below this size, copying into a batch costs less than a write of its own. */
 const COPY_BELOW_BYTES = 2 ** 20;
 const BATCH_BYTES = 4 * COPY_BELOW_BYTES;
 /** How long a regular file's batch may wait to fill. A pipe's reader gets its bytes at once. */
 const BATCH_WAIT_MS = 100;
 
-/** How a sink reports what happens between calls. */
-export interface SinkOptions {
+/** How a queue reports what happens between calls. */
+export interface ByteQueueHandlers {
   /** A write failed. Later writes are ignored, and `close()` throws the same error. */
   onError(error: unknown): void;
   /** The reader has gone. Later writes are ignored, and that is no error. */
@@ -27,27 +25,27 @@ interface Chunk {
   readonly done?: () => void;
 }
 
-/** Opens a sink on a path, or on stdout for `-`. A regular file is emptied first. */
-export async function openSink(path: string, options: SinkOptions): Promise<Sink> {
+/** Opens a queue on a path, or on stdout for `-`. A regular file is emptied first. */
+export async function openByteQueue(path: string, handlers: ByteQueueHandlers): Promise<ByteQueue> {
   try {
-    return new Sink(path, await openTarget(path, options.signal), options);
+    return new ByteQueue(path, await openTarget(path, handlers.signal), handlers);
   } catch (error) {
     throw explainWriteError(path, error);
   }
 }
 
-/** A queue of bytes in front of an output, so that a slow disk or reader holds nobody up. */
-export class Sink {
+/** What waits for a slow disk or pipe, so that it holds nobody up. */
+export class ByteQueue {
   readonly #path: string;
   readonly #target: Target;
-  readonly #options: SinkOptions;
-  readonly #queue: Chunk[] = [];
+  readonly #handlers: ByteQueueHandlers;
+  readonly #chunks: Chunk[] = [];
   #batch: Uint8Array | undefined;
   #batchLength = 0;
   /** Where the batch's bytes that are not yet in the queue begin. */
   #batchQueued = 0;
   readonly #spareBatches: Uint8Array[] = [];
-  #nextFlush: { readonly dueMs: number; cancel(): void } | undefined;
+  #cancelFlush: (() => void) | undefined;
   #accepted = 0;
   #written = 0;
   /** Where each `write` ends, from the last one that is whole in the output. */
@@ -58,10 +56,10 @@ export class Sink {
   #broken = false;
   #failure: unknown;
 
-  constructor(path: string, target: Target, options: SinkOptions) {
+  constructor(path: string, target: Target, handlers: ByteQueueHandlers) {
     this.#path = path;
     this.#target = target;
-    this.#options = options;
+    this.#handlers = handlers;
   }
 
   /** Bytes taken so far. */
@@ -72,12 +70,6 @@ export class Sink {
   /** Bytes that wait to be written. */
   get waiting(): number {
     return this.#broken ? 0 : this.#accepted - this.#written;
-  }
-
-  /** How long it can do without the event loop. */
-  get idleUs(): number {
-    if (this.#draining) return 0;
-    return this.#nextFlush ? (this.#nextFlush.dueMs - performance.now()) * 1000 : Infinity;
   }
 
   /**
@@ -93,22 +85,19 @@ export class Sink {
         this.#copy(part);
       } else {
         this.#queueBatch();
-        this.#queue.push({ bytes: part });
+        this.#chunks.push({ bytes: part });
         borrowed = true;
       }
     }
     this.#ends.push(this.#accepted);
-    if (borrowed) this.#queue.push({ bytes: new Uint8Array(), done });
+    if (borrowed) this.#chunks.push({ bytes: new Uint8Array(), done });
     else done?.();
 
     if (!this.#target.seek) this.#flush();
     else if (this.#batchQueued < this.#batchLength) {
-      this.#nextFlush ??= {
-        dueMs: performance.now() + BATCH_WAIT_MS,
-        cancel: after(BATCH_WAIT_MS, () => this.#flush()),
-      };
+      this.#cancelFlush ??= after(BATCH_WAIT_MS, () => this.#flush());
     }
-    if (this.#queue.length > 0) this.#draining ??= this.#drain();
+    if (this.#chunks.length > 0) this.#draining ??= this.#drain();
     if (this.waiting <= LIMITS.writeQueueBytes) return undefined;
     this.#target.hurry?.();
     return (this.#room ??= Promise.withResolvers()).promise;
@@ -150,7 +139,7 @@ export class Sink {
     if (this.#batch && this.#batchLength + part.length > BATCH_BYTES) {
       const full = this.#batch;
       this.#queueBatch();
-      this.#queue.push({ bytes: new Uint8Array(), done: () => this.#recycle(full) });
+      this.#chunks.push({ bytes: new Uint8Array(), done: () => this.#recycle(full) });
       this.#batch = undefined;
       this.#batchLength = this.#batchQueued = 0;
     }
@@ -165,28 +154,28 @@ export class Sink {
 
   #queueBatch(): void {
     if (!this.#batch || this.#batchQueued === this.#batchLength) return;
-    this.#queue.push({ bytes: this.#batch.subarray(this.#batchQueued, this.#batchLength) });
+    this.#chunks.push({ bytes: this.#batch.subarray(this.#batchQueued, this.#batchLength) });
     this.#batchQueued = this.#batchLength;
   }
 
   #flush(): void {
-    this.#nextFlush?.cancel();
-    this.#nextFlush = undefined;
+    this.#cancelFlush?.();
+    this.#cancelFlush = undefined;
     // A drain that is under way takes the batch when it gets there.
     if (this.#draining || this.#broken) return;
     this.#queueBatch();
-    if (this.#queue.length > 0) this.#draining = this.#drain();
+    if (this.#chunks.length > 0) this.#draining = this.#drain();
   }
 
   async #drain(): Promise<void> {
     try {
-      for (let chunk; (chunk = this.#queue[0]);) {
+      for (let chunk; (chunk = this.#chunks[0]);) {
         await this.#writeAll(chunk.bytes);
-        this.#queue.shift();
+        this.#chunks.shift();
         chunk.done?.();
         this.#forgetWrittenEnds();
         if (this.waiting <= LIMITS.writeQueueBytes) this.#makeRoom();
-        if (this.#queue.length === 0 && !this.#nextFlush) this.#queueBatch();
+        if (this.#chunks.length === 0 && !this.#cancelFlush) this.#queueBatch();
       }
       // The start of the batch is the memory most likely to be in the processor's cache.
       if (this.#batchQueued === this.#batchLength) this.#batchLength = this.#batchQueued = 0;
@@ -216,11 +205,11 @@ export class Sink {
 
   async #break(error: unknown): Promise<void> {
     this.#broken = true;
-    for (const chunk of this.#queue.splice(0)) chunk.done?.();
+    for (const chunk of this.#chunks.splice(0)) chunk.done?.();
     this.#makeRoom();
-    if (isClosedPipe(error)) return this.#options.onPipeClosed();
+    if (isClosedPipe(error)) return this.#handlers.onPipeClosed();
     this.#failure = explainWriteError(this.#path, error);
-    this.#options.onError(this.#failure);
+    this.#handlers.onError(this.#failure);
     this.#forgetWrittenEnds();
     // Half a frame at the end upsets players. If this fails too, the first error says enough.
     await this.#target.truncate?.(this.#ends[0]!).catch(() => {});

@@ -1,4 +1,4 @@
-// The things that a sink can write to, behind one interface.
+// The things that a queue can write to, behind one interface.
 
 import { kindOf } from "./destination.ts";
 import { keepSynced } from "./disk_sync.ts";

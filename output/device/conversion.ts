@@ -1,22 +1,20 @@
 import { V4capError } from "../../base/errors.ts";
 import { LIMITS } from "../../base/limits.ts";
+import type { Frame, FrameRecord, PluginContext, Stream } from "../../capture/contract.ts";
+import type { Buffer } from "../../capture/queue/buffer.ts";
+import { CapturedFrame } from "../../capture/stream/frame.ts";
+import { Loan } from "../../capture/stream/loan.ts";
+import { PayloadInspector } from "../../capture/stream/payload.ts";
 import { BUF_FLAG } from "../../v4l2/abi.ts";
 import { captureTypes } from "../../v4l2/capabilities.ts";
 import { stopEncoder } from "../../v4l2/codec.ts";
 import { type Format, getFormat, setFormat } from "../../v4l2/format.ts";
-import { type FormatDescription, setRate, type Size } from "../../v4l2/modes.ts";
-import type { Frame, FrameRecord, PluginContext, Stream } from "../../capture/contract.ts";
-import { CapturedFrame } from "../../capture/stream/frame.ts";
-import { Loan } from "../../capture/stream/loan.ts";
-import { parseRate } from "../../jobs/options.ts";
-import { PayloadInspector } from "../../capture/stream/payload.ts";
-import type { Buffer } from "../../capture/queue/buffer.ts";
-import type { SinkSettings } from "../../jobs/device_output_options.ts";
-import type { Outlet } from "./output_device.ts";
+import { type FormatDescription, rateOf, setRate, type Size } from "../../v4l2/modes.ts";
+import type { OutputDevice } from "./output_device.ts";
 import { Results } from "./results.ts";
-import { Sink, stampOf } from "./sender.ts";
+import { Sender, type SenderSettings, stampOf } from "./sender.ts";
 
-export interface ConversionSettings extends SinkSettings, Pick<PluginContext, "warn" | "fail"> {
+export interface ConversionSettings extends SenderSettings, Pick<PluginContext, "warn" | "fail"> {
   /** What the device is to make. */
   readonly product: FormatDescription;
   /** Gets each frame that comes out, which is valid until this is done with it. */
@@ -29,9 +27,9 @@ export class Conversion {
   readonly size: Size;
   /** Of those that come out. */
   readonly format: Format;
-  readonly #outlet: Outlet;
+  readonly #device: OutputDevice;
   readonly #settings: ConversionSettings;
-  readonly #sink: Sink;
+  readonly #sender: Sender;
   readonly #results: Results;
   readonly #inspector: PayloadInspector;
   /** The frames that are inside the device, by the stamp that it copies to their results. */
@@ -40,18 +38,18 @@ export class Conversion {
   #lastStampUs = 0;
   #collecting: Promise<void> | undefined;
 
-  constructor(outlet: Outlet, stream: Stream, settings: ConversionSettings) {
-    const { format, intake } = negotiate(outlet, stream, settings.product);
+  constructor(device: OutputDevice, stream: Stream, settings: ConversionSettings) {
+    const { format, input } = negotiate(device, stream, settings.product);
     this.size = { width: stream.width, height: stream.height };
     this.format = format;
-    this.#outlet = outlet;
+    this.#device = device;
     this.#settings = settings;
     this.#inspector = new PayloadInspector(format);
-    this.#sink = new Sink(outlet, intake, settings);
+    this.#sender = new Sender(device, input, settings);
     try {
-      this.#results = new Results(outlet, format, settings);
+      this.#results = new Results(device, format, settings);
     } catch (error) {
-      this.#sink.close();
+      this.#sender.close();
       throw error;
     }
   }
@@ -64,7 +62,7 @@ export class Conversion {
     // An encoder may leave frames out to hold its bit rate, and never says which.
     if (this.#inside.size > LIMITS.buffers) this.#inside.delete(this.#inside.keys().next().value!);
     try {
-      await this.#sink.send(frame, stampUs);
+      await this.#sender.send(frame, stampUs);
     } catch (error) {
       this.#inside.delete(stampUs);
       throw error;
@@ -75,11 +73,11 @@ export class Conversion {
   async finish(): Promise<void> {
     let endsWithLast = false;
     try {
-      endsWithLast = this.#collecting !== undefined && stopEncoder(this.#outlet.handle);
+      endsWithLast = this.#collecting !== undefined && stopEncoder(this.#device.handle);
     } finally {
       this.#results.endWhen(() => !endsWithLast && this.#inside.size === 0);
       await this.#collecting;
-      this.#sink.close();
+      this.#sender.close();
       this.#results.close();
     }
   }
@@ -88,7 +86,7 @@ export class Conversion {
     try {
       for await (const buffer of this.#results.buffers()) await this.#deliver(buffer);
     } catch (error) {
-      this.#settings.fail(this.#outlet.explain(error));
+      this.#settings.fail(this.#device.explain(error));
     }
   }
 
@@ -98,7 +96,7 @@ export class Conversion {
     const original = this.#originalOf(buffer);
     const status = this.#inspector.inspect(buffer);
     if (!original || status !== "ok") {
-      this.#settings.warn(`${this.#outlet.path} gives damaged frames, which are left out`);
+      this.#settings.warn(`${this.#device.path} gives damaged frames, which are left out`);
       return this.#results.takeBack(buffer);
     }
     const { headers, strides } = this.#inspector;
@@ -125,23 +123,23 @@ export class Conversion {
 
 /** Sets both sides, the product first: an encoder's choice of it resets the other side. */
 function negotiate(
-  outlet: Outlet,
+  device: OutputDevice,
   stream: Stream,
   product: FormatDescription,
-): { intake: Format; format: Format } {
-  const { handle, capabilities, path } = outlet;
+): { input: Format; format: Format } {
+  const { handle, capabilities, path } = device;
   const { width, height, fps } = stream;
   const type = captureTypes(capabilities)[0]!;
   setFormat(handle, { type, format: product.format, width, height });
-  const intake = outlet.setIntake(stream);
-  if (fps) setRate(handle, outlet.type, parseRate(fps));
+  const input = device.setFormat(stream);
+  if (fps) setRate(handle, device.type, rateOf(fps));
   const format = getFormat(handle, type);
   if (format.format !== product.format) {
     const cause = `it makes ${format.format} of ${stream.format}. Try another --format`;
     throw new V4capError("unsupported", `Cannot get ${product.format} from ${path}: ${cause}`);
   }
-  if (!product.compressed) return { intake, format };
+  if (!product.compressed) return { input, format };
   // An encoder states its padded size, and perhaps a stride although there are no rows.
   const planes = format.planes.map(({ size }) => ({ size, stride: 0 }));
-  return { intake, format: { ...format, width, height, planes } };
+  return { input, format: { ...format, width, height, planes } };
 }

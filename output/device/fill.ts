@@ -1,13 +1,13 @@
 // Copying a picture into a buffer that is on its way to a device.
 
 import { V4capError } from "../../base/errors.ts";
+import type { Buffer } from "../../capture/queue/buffer.ts";
+import { stridesOf } from "../../capture/queue/plane_sizes.ts";
 import type { Picture } from "../../media/picture.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import { copyRows, rowsOf, woven } from "../../media/pixels/planes.ts";
 import { convertPicture } from "../../media/pixels/repack.ts";
 import type { Format } from "../../v4l2/format.ts";
-import { stridesOf } from "../../capture/stream/payload.ts";
-import type { Buffer } from "../../capture/queue/buffer.ts";
 
 /** Converts the picture if it is in another format. It may be smaller than a padded `format`. */
 export function fill(buffer: Buffer, format: Format, picture: Picture): void {

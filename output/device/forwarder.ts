@@ -1,41 +1,40 @@
 import { V4capError } from "../../base/errors.ts";
+import type { CaptureEvent, Frame, Output, PluginContext, Stream } from "../../capture/contract.ts";
+import { sameSize } from "../../capture/device/offers.ts";
+import { VIRTUAL } from "../../capture/device/selection.ts";
+import { queueSupport } from "../../capture/queue/open_queue.ts";
+import { lendable } from "../../capture/stream/buffer_budget.ts";
 import { ERRNO } from "../../ffi/abi.ts";
 import { totalLength } from "../../media/bytes.ts";
 import { canConvertTo } from "../../media/pixels/repack.ts";
 import { isMultiPlanar } from "../../v4l2/capabilities.ts";
 import { explain, isGone } from "../../v4l2/explain.ts";
 import { errnoName, failedWith } from "../../v4l2/handle.ts";
-import { setRate } from "../../v4l2/modes.ts";
-import type { CaptureEvent, Frame, Output, PluginContext, Stream } from "../../capture/contract.ts";
-import { sameSize } from "../../capture/device/offers.ts";
-import { VIRTUAL } from "../../capture/device/selection.ts";
-import { parseRate } from "../../jobs/options.ts";
-import { queueSupport } from "../../capture/queue/open_queue.ts";
-import { FEWEST_BUFFERS, type SinkSettings } from "../../jobs/device_output_options.ts";
-import type { Intake, Outlet } from "./output_device.ts";
-import { Sink, stampOf } from "./sender.ts";
+import { rateOf, setRate } from "../../v4l2/modes.ts";
+import type { OutputDevice, OutputFormat } from "./output_device.ts";
+import { FEWEST_BUFFERS, Sender, type SenderSettings, stampOf } from "./sender.ts";
 
 /** The last stage of `forward`. It lends the camera's buffers to an output for as long as it can. */
 export class Forwarder implements Output, Disposable {
   readonly name = "output";
   readonly accepts: (format: string) => boolean;
   bytes = 0;
-  readonly #outlet: Outlet;
-  readonly #settings: SinkSettings;
+  readonly #device: OutputDevice;
+  readonly #settings: SenderSettings;
   readonly #hasPlugins: boolean;
   #stream!: Stream;
   #context!: PluginContext;
-  #sink: Sink | undefined;
-  /** The strides that the sink's format was asked for with. */
+  #sender: Sender | undefined;
+  /** The strides that the sender's format was asked for with. */
   #askedStrides = "";
   #isLending: boolean;
 
-  constructor(outlet: Outlet, settings: SinkSettings, hasPlugins: boolean) {
-    this.#outlet = outlet;
+  constructor(device: OutputDevice, settings: SenderSettings, hasPlugins: boolean) {
+    this.#device = device;
     this.#settings = settings;
     this.#hasPlugins = hasPlugins;
     this.#isLending = settings.io === "auto" || settings.io === "dmabuf";
-    this.accepts = outlet.accepts;
+    this.accepts = device.accepts;
   }
 
   /** Takes the output before the camera starts, so that a busy or unfit one fails the run at once. */
@@ -71,29 +70,24 @@ export class Forwarder implements Output, Disposable {
   }
 
   stop(): Promise<void> {
-    return this.#explained(() => this.#finishSink());
+    return this.#explained(() => this.#finishSender());
   }
 
   [Symbol.dispose](): void {
-    this.#sink?.close();
-    this.#sink = undefined;
-  }
-
-  /** How many of its buffers the camera can spare. */
-  get #mostLent(): number {
-    return Math.floor(this.#stream.buffers / 2);
+    this.#sender?.close();
+    this.#sender = undefined;
   }
 
   #deviceObstacle(): string | undefined {
-    const { handle, capabilities, type } = this.#outlet;
-    const { device, io, buffers } = this.#stream;
+    const { handle, capabilities, type } = this.#device;
+    const { device: camera, io, buffers } = this.#stream;
     if (!queueSupport(handle, capabilities, type).methods.includes("dmabuf")) {
       return "it cannot import buffers";
     }
-    if (device === VIRTUAL) return "the virtual camera's buffers are not the kernel's";
+    if (camera === VIRTUAL) return "the virtual camera's buffers are not the kernel's";
     if (io === "read" || io === "userptr") return `buffers of --io ${io} cannot be shared`;
-    if (this.#mostLent >= FEWEST_BUFFERS) return undefined;
-    return `${device} has ${buffers} buffers, and sharing takes ${2 * FEWEST_BUFFERS}`;
+    if (lendable(buffers) >= FEWEST_BUFFERS) return undefined;
+    return `${camera} has ${buffers} buffers, and sharing takes ${2 * FEWEST_BUFFERS}`;
   }
 
   /** Lends the frame's buffer to the output, or tells why that cannot be. */
@@ -105,14 +99,14 @@ export class Forwarder implements Output, Disposable {
       if (isGone(error)) return undefined;
       throw explain(error, this.#stream.device);
     }
-    const sink = await this.#sinkInLayoutOf(frame);
-    const obstacle = layoutObstacle(frame, sink);
-    if (obstacle || !await sink.makeRoom(this.#mostLent)) return obstacle;
+    const sender = await this.#senderInLayoutOf(frame);
+    const obstacle = layoutObstacle(frame, sender);
+    if (obstacle || !await sender.makeRoom(lendable(this.#stream.buffers))) return obstacle;
     const held = frame.hold();
     const fds = held.dmabufs();
     if (!fds) return "plugins hold the buffers that the camera can spare";
     try {
-      sink.lend(held, fds);
+      sender.lend(held, fds);
       return undefined;
     } catch (error) {
       if (!failedWith(error, ERRNO.EINVAL, ERRNO.EFAULT, ERRNO.ENOMEM)) throw error;
@@ -129,13 +123,13 @@ export class Forwarder implements Output, Disposable {
     return this.#hasPlugins ? `${replaced}, or ${unexported}` : unexported;
   }
 
-  async #sinkInLayoutOf(frame: Frame): Promise<Sink> {
-    const sink = this.#sink;
+  async #senderInLayoutOf(frame: Frame): Promise<Sender> {
+    const sender = this.#sender;
     const planes = frame.planes.map(({ stride }) => ({ stride, size: 0 }));
     const strides = planes.map(({ stride }) => stride).join();
-    const fits = sink?.format.format === frame.format && sameSize(sink.format, frame) &&
-      (strides === this.#askedStrides || hasStridesOf(frame, sink));
-    if (fits) return sink;
+    const fits = sender?.format.format === frame.format && sameSize(sender.format, frame) &&
+      (strides === this.#askedStrides || hasStridesOf(frame, sender));
+    if (fits) return sender;
     this.#askedStrides = strides;
     return await this.#open({ ...this.#stream, planes });
   }
@@ -143,39 +137,39 @@ export class Forwarder implements Output, Disposable {
   async #copy(frame: Frame): Promise<void> {
     const { width, height } = frame;
     // Whoever watches the output is spared a change of format wherever converting can do it.
-    const kept = this.#sink?.format.format ?? this.#stream.format;
-    const format = canConvertTo(kept) ? kept : this.#outlet.nearestFormat(frame.format);
+    const kept = this.#sender?.format.format ?? this.#stream.format;
+    const format = canConvertTo(kept) ? kept : this.#device.nearestFormat(frame.format);
     const colour = format === this.#stream.format ? this.#stream.colour : undefined;
-    const sink = this.#sink?.format.format === format && sameSize(this.#sink.format, frame)
-      ? this.#sink
+    const sender = this.#sender?.format.format === format && sameSize(this.#sender.format, frame)
+      ? this.#sender
       : await this.#open({ format, width, height, colour, field: this.#stream.field });
-    await sink.send(frame, stampOf(frame));
+    await sender.send(frame, stampOf(frame));
   }
 
   async #turnToCopying(cause: string): Promise<void> {
-    this.#context.warn(`Copying each frame to ${this.#outlet.path}: ${cause}`);
+    this.#context.warn(`Copying each frame to ${this.#device.path}: ${cause}`);
     this.#isLending = false;
-    await this.#finishSink();
+    await this.#finishSender();
   }
 
-  async #open(intake: Intake): Promise<Sink> {
-    const outlet = this.#outlet;
-    const wasWriting = this.#sink?.queue.io === "read";
-    await this.#finishSink();
-    if (wasWriting) outlet.reopen();
-    const format = outlet.setIntake(intake);
+  async #open(wanted: OutputFormat): Promise<Sender> {
+    const device = this.#device;
+    const wasWriting = this.#sender?.queue.io === "read";
+    await this.#finishSender();
+    if (wasWriting) device.reopen();
+    const format = device.setFormat(wanted);
     const { fps, buffers } = this.#stream;
-    if (fps) setRate(outlet.handle, outlet.type, parseRate(fps));
-    const settings: SinkSettings = this.#isLending
+    if (fps) setRate(device.handle, device.type, rateOf(fps));
+    const settings: SenderSettings = this.#isLending
       ? { ...this.#settings, io: "dmabuf", imports: true, buffers }
       : this.#settings;
     const isCancelled = () => this.#context.summary().ended === "signal";
-    return this.#sink = new Sink(outlet, format, settings, isCancelled);
+    return this.#sender = new Sender(device, format, settings, isCancelled);
   }
 
-  async #finishSink(): Promise<void> {
+  async #finishSender(): Promise<void> {
     try {
-      await this.#sink?.drain();
+      await this.#sender?.drain();
     } finally {
       this[Symbol.dispose]();
     }
@@ -185,20 +179,20 @@ export class Forwarder implements Output, Disposable {
     try {
       await step();
     } catch (error) {
-      throw this.#outlet.explain(error);
+      throw this.#device.explain(error);
     }
   }
 }
 
-function hasStridesOf({ planes }: Frame, { format }: Sink): boolean {
+function hasStridesOf({ planes }: Frame, { format }: Sender): boolean {
   // Compressed frames have no rows, whatever stride a driver states for them.
   return planes.every(({ stride }, index) => !stride || stride === format.planes[index]?.stride);
 }
 
 /** Why the output would misread the frame's memory, if it would. */
-function layoutObstacle(frame: Frame, sink: Sink): string | undefined {
-  const { type, field } = sink.format;
-  if (!hasStridesOf(frame, sink)) return "it needs another row padding than the camera gives";
+function layoutObstacle(frame: Frame, sender: Sender): string | undefined {
+  const { type, field } = sender.format;
+  if (!hasStridesOf(frame, sender)) return "it needs another row padding than the camera gives";
   if (frame.field.startsWith("seq-") && frame.field !== field) return "it needs the fields woven";
   if (isMultiPlanar(type) || frame.data.byteOffset === 0) return undefined;
   return "the camera's pictures start at an offset, which a single-planar output cannot be told";

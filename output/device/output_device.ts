@@ -1,5 +1,10 @@
 import { V4capError } from "../../base/errors.ts";
 import { listed } from "../../base/values.ts";
+import { survey } from "../../capture/device/discovery.ts";
+import { type Address, locate, Node } from "../../capture/device/node.ts";
+import { sameName, sameSize } from "../../capture/device/offers.ts";
+import { siblingAdvice } from "../../capture/device/selection.ts";
+import { leastBytes } from "../../capture/queue/plane_sizes.ts";
 import { ERRNO } from "../../ffi/abi.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import { canConvertTo } from "../../media/pixels/repack.ts";
@@ -8,19 +13,14 @@ import { type Capabilities, outputType } from "../../v4l2/capabilities.ts";
 import { cropInput } from "../../v4l2/codec.ts";
 import { explain, isGone } from "../../v4l2/explain.ts";
 import { type Format, type FormatRequest, getFormat, setFormat } from "../../v4l2/format.ts";
-import { failedWith, type Handle } from "../../v4l2/handle.ts";
+import { failedWith } from "../../v4l2/handle.ts";
 import { listFormats } from "../../v4l2/modes.ts";
-import { survey } from "../../capture/device/discovery.ts";
-import { type Address, locate, type Node, openNode } from "../../capture/device/node.ts";
-import { sameName, sameSize } from "../../capture/device/offers.ts";
-import { siblingAdvice } from "../../capture/device/selection.ts";
-import { leastBytes } from "../../capture/stream/payload.ts";
 
 /** The pictures that a device is to take. */
-export type Intake = Omit<FormatRequest, "type">;
+export type OutputFormat = Omit<FormatRequest, "type">;
 
 /** What a node is opened as: a plain output, or the input side of a memory-to-memory device. */
-type Use = "output" | "codec";
+type NodeUse = "output" | "codec";
 
 const MOST_NAMED_FORMATS = 8;
 
@@ -39,7 +39,7 @@ function firstOutput(): string {
 }
 
 /** Why a node is not fit for a use, and what to try, if it is not. */
-function misfit({ role, bits, bus }: Capabilities, use: Use): string | undefined {
+function misfit({ role, bits, bus }: Capabilities, use: NodeUse): string | undefined {
   if (use === "codec") {
     if (role === "codec") return undefined;
     return "it is no memory-to-memory device. `v4cap list` shows those as codec nodes";
@@ -53,25 +53,22 @@ function misfit({ role, bits, bus }: Capabilities, use: Use): string | undefined
 }
 
 /** An open node that takes pictures. */
-export class Outlet implements Disposable {
+export class OutputDevice extends Node {
   readonly type: number;
   /** What it takes. Empty where the driver does not tell. */
   readonly formats: readonly string[];
-  readonly #address: Address;
-  #node: Node;
 
   /** With no selector, the first output node. */
   static async open(
     selector: string | number | undefined,
-    use: Use,
+    use: NodeUse,
     verbose: boolean | undefined,
-  ): Promise<Outlet> {
-    return new Outlet(await locate(selector ?? firstOutput(), verbose), use);
+  ): Promise<OutputDevice> {
+    return new OutputDevice(await locate(selector ?? firstOutput(), verbose), use);
   }
 
-  private constructor(address: Address, use: Use) {
-    this.#address = address;
-    this.#node = openNode(address);
+  private constructor(address: Address, use: NodeUse) {
+    super(address);
     try {
       const cause = misfit(this.capabilities, use);
       if (cause) {
@@ -80,21 +77,9 @@ export class Outlet implements Disposable {
       this.type = outputType(this.capabilities)!;
       this.formats = listFormats(this.handle, this.type).map(({ format }) => format);
     } catch (error) {
-      this.handle.close();
+      this.close();
       throw this.explain(error);
     }
-  }
-
-  get path(): string {
-    return this.#address.path;
-  }
-
-  get handle(): Handle {
-    return this.#node.handle;
-  }
-
-  get capabilities(): Capabilities {
-    return this.#node.capabilities;
   }
 
   readonly accepts = (format: string): boolean =>
@@ -129,19 +114,19 @@ export class Outlet implements Disposable {
   }
 
   /** Sets the format. Throws unless the device takes exactly these pictures. */
-  setIntake(intake: Intake): Format {
+  setFormat(wanted: OutputFormat): Format {
     const refuse = (cause: string): never => {
-      const what = `${intake.format} ${intake.width}x${intake.height}`;
+      const what = `${wanted.format} ${wanted.width}x${wanted.height}`;
       throw new V4capError("unsupported", `Cannot send ${what} to ${this.path}: ${cause}`);
     };
-    if (!this.accepts(intake.format)) {
+    if (!this.accepts(wanted.format)) {
       refuse(`it takes ${formatsText(this.formats)}. Choose one with --format`);
     }
-    const format = setFormat(this.handle, { ...intake, type: this.type });
-    if (format.format !== intake.format) {
+    const format = setFormat(this.handle, { ...wanted, type: this.type });
+    if (format.format !== wanted.format) {
       refuse(`it takes ${format.format} instead. Choose that with --format`);
     }
-    if (!sameSize(format, intake) && !this.#padsTo(format, intake)) {
+    if (!sameSize(format, wanted) && !this.#padsTo(format, wanted)) {
       refuse(`the nearest size that it takes is ${format.width}x${format.height}. Use that size`);
     }
     if (leastBytes(format)?.some((least, index) => least > (format.planes[index]?.size ?? 0))) {
@@ -158,19 +143,9 @@ export class Outlet implements Disposable {
     return new V4capError("disconnected", message, { cause: error });
   }
 
-  /** A fresh handle on the same node. Only that ends an output by `write`. */
-  reopen(): void {
-    this.handle.close();
-    this.#node = openNode(this.#address);
-  }
-
-  [Symbol.dispose](): void {
-    this.handle.close();
-  }
-
   /** Encoders round a size up to whole blocks, and are then told which part is picture. */
-  #padsTo(padded: Format, intake: Intake): boolean {
-    return this.capabilities.role === "codec" && padded.width >= intake.width &&
-      padded.height >= intake.height && cropInput(this.handle, intake);
+  #padsTo(padded: Format, wanted: OutputFormat): boolean {
+    return this.capabilities.role === "codec" && padded.width >= wanted.width &&
+      padded.height >= wanted.height && cropInput(this.handle, wanted);
   }
 }

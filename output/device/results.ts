@@ -1,32 +1,31 @@
 import { V4capError } from "../../base/errors.ts";
+import type { Buffer } from "../../capture/queue/buffer.ts";
+import { openQueue } from "../../capture/queue/open_queue.ts";
+import type { Queue } from "../../capture/queue/queue.ts";
+import { Waiter } from "../../capture/queue/waiter.ts";
+import type { Lender } from "../../capture/stream/loan.ts";
 import { ERRNO, POLL } from "../../ffi/abi.ts";
 import { BUF_FLAG } from "../../v4l2/abi.ts";
 import type { Format } from "../../v4l2/format.ts";
 import { failedWith } from "../../v4l2/handle.ts";
-import type { Lender, Loan } from "../../capture/stream/loan.ts";
-import type { Buffer } from "../../capture/queue/buffer.ts";
-import { openQueue } from "../../capture/queue/open_queue.ts";
-import type { Queue } from "../../capture/queue/queue.ts";
-import type { SinkSettings } from "../../jobs/device_output_options.ts";
-import type { Outlet } from "./output_device.ts";
-import { Readiness } from "../../capture/queue/waiter.ts";
+import type { OutputDevice } from "./output_device.ts";
+import type { SenderSettings } from "./sender.ts";
 
 /** The capture side of a memory-to-memory device: the buffers that it fills, to the last one. */
 export class Results implements Lender {
-  readonly held = new Set<Loan>();
-  readonly #outlet: Outlet;
+  readonly #device: OutputDevice;
   readonly #queue: Queue;
-  readonly #readiness: Readiness;
+  readonly #waiter: Waiter;
   readonly #timeoutUs: number;
   /** Set once no more input comes. It tells whether every result has come too. */
   #isComplete: (() => boolean) | undefined;
   #hasSeenLast = false;
 
-  constructor(outlet: Outlet, format: Format, settings: SinkSettings) {
-    this.#outlet = outlet;
+  constructor(device: OutputDevice, format: Format, settings: SenderSettings) {
+    this.#device = device;
     this.#timeoutUs = settings.timeoutUs;
-    this.#queue = openQueue(outlet.handle, outlet.capabilities, format, settings);
-    this.#readiness = new Readiness(outlet.handle, POLL.IN);
+    this.#queue = openQueue(device.handle, device.capabilities, format, settings);
+    this.#waiter = new Waiter(device.handle);
   }
 
   /** Starts the queue. Each buffer has to come back through `takeBack`. */
@@ -35,7 +34,7 @@ export class Results implements Lender {
     this.#queue.start();
     while (!this.#isOver()) {
       const wasEnding = this.#isComplete !== undefined;
-      const buffer = await this.#readiness.until(() => this.#dequeue(), (waitedUs) => {
+      const buffer = await this.#waiter.until(POLL.IN, () => this.#dequeue(), (waitedUs) => {
         // Silence is a fault only from the moment that the end was asked for.
         if (!wasEnding) return this.#isComplete !== undefined;
         return this.#isOver() || waitedUs > this.#timeoutUs;
@@ -48,11 +47,7 @@ export class Results implements Lender {
   /** Has `buffers` end as soon as `isComplete`, or at the one flagged `LAST`. */
   endWhen(isComplete: () => boolean): void {
     this.#isComplete = isComplete;
-    this.#readiness.wake();
-  }
-
-  canSpare(): boolean {
-    return false;
+    this.#waiter.wake();
   }
 
   takeBack(buffer: Buffer): void {
@@ -62,7 +57,7 @@ export class Results implements Lender {
   /** Only once `buffers` has ended. */
   close(): void {
     this.#queue.close();
-    this.#readiness.close();
+    this.#waiter.close();
   }
 
   #isOver(): boolean {
@@ -85,7 +80,7 @@ export class Results implements Lender {
     const cause = `its last frames did not come out within ${this.#timeoutUs / 1e6} s`;
     return new V4capError(
       "stalled",
-      `${this.#outlet.path} stalled: ${cause}. Try a longer --timeout`,
+      `${this.#device.path} stalled: ${cause}. Try a longer --timeout`,
     );
   }
 }

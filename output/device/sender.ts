@@ -1,45 +1,52 @@
 import { V4capError } from "../../base/errors.ts";
+import type { Frame, HeldFrame } from "../../capture/contract.ts";
+import type { Buffer } from "../../capture/queue/buffer.ts";
+import { openQueue } from "../../capture/queue/open_queue.ts";
+import type { Queue, QueueSettings } from "../../capture/queue/queue.ts";
+import { Waiter } from "../../capture/queue/waiter.ts";
 import { ERRNO, POLL } from "../../ffi/abi.ts";
 import type { Picture } from "../../media/picture.ts";
 import { fieldCode, type Format } from "../../v4l2/format.ts";
 import { failedWith } from "../../v4l2/handle.ts";
-import type { Frame, HeldFrame } from "../../capture/contract.ts";
-import type { Buffer } from "../../capture/queue/buffer.ts";
-import { openQueue } from "../../capture/queue/open_queue.ts";
-import type { Queue } from "../../capture/queue/queue.ts";
 import { fill } from "./fill.ts";
-import type { SinkSettings } from "../../jobs/device_output_options.ts";
-import type { Outlet } from "./output_device.ts";
-import { Readiness } from "../../capture/queue/waiter.ts";
+import type { OutputDevice } from "./output_device.ts";
+
+export interface SenderSettings extends QueueSettings {
+  /** The longest wait for the device. */
+  readonly timeoutUs: number;
+}
+
+/** A display gives a buffer back only once it has the next. */
+export const FEWEST_BUFFERS = 2;
 
 /** When a frame was taken, on the monotonic clock. */
 export function stampOf({ timing, clock, timestampUs, dequeuedUs }: Frame): number {
   return timing === "driver" && clock === "monotonic" ? timestampUs! : dequeuedUs;
 }
 
-/** Feeds pictures of one format to a device's output queue, one call at a time. */
-export class Sink {
+/** Sends pictures of one format to a device's output queue, one call at a time. */
+export class Sender {
   readonly queue: Queue;
-  readonly #outlet: Outlet;
+  readonly #device: OutputDevice;
   readonly #timeoutUs: number;
   readonly #isCancelled: () => boolean;
-  readonly #readiness: Readiness;
+  readonly #waiter: Waiter;
   /** The frames whose memory the device has. */
   readonly #borrowed = new Map<Buffer, HeldFrame>();
   #sent = 0;
 
   /** `isCancelled` ends a wait for a device that does not answer, with no error. */
   constructor(
-    outlet: Outlet,
+    device: OutputDevice,
     readonly format: Format,
-    settings: SinkSettings,
+    settings: SenderSettings,
     isCancelled: () => boolean = () => false,
   ) {
-    this.#outlet = outlet;
+    this.#device = device;
     this.#timeoutUs = settings.timeoutUs;
     this.#isCancelled = isCancelled;
-    this.queue = openQueue(outlet.handle, outlet.capabilities, format, settings);
-    this.#readiness = new Readiness(outlet.handle, POLL.OUT);
+    this.queue = openQueue(device.handle, device.capabilities, format, settings);
+    this.#waiter = new Waiter(device.handle);
   }
 
   /** Waits until the device has fewer than `most` buffers. False if the wait was cancelled. */
@@ -49,11 +56,11 @@ export class Sink {
     while (this.#borrowed.size > 0 && this.#reclaim());
     while (this.queue.queued >= Math.min(most, this.queue.buffers.length)) {
       const givesUp = (waitedUs: number) => waitedUs > this.#timeoutUs || this.#isCancelled();
-      if (await this.#readiness.until(() => this.#reclaim(), givesUp)) continue;
+      if (await this.#waiter.until(POLL.OUT, () => this.#reclaim(), givesUp)) continue;
       if (this.#isCancelled()) return false;
       throw new V4capError(
         "stalled",
-        `${this.#outlet.path} stalled: it took no frame for ${this.#timeoutUs / 1e6} s. ` +
+        `${this.#device.path} stalled: it took no frame for ${this.#timeoutUs / 1e6} s. ` +
           "Check what is connected to it, or try a longer --timeout",
       );
     }
@@ -71,7 +78,7 @@ export class Sink {
   }
 
   /**
-   * Queues a frame's own memory on a queue that imports and has room. The sink releases the frame,
+   * Queues a frame's own memory on a queue that imports and has room. The sender releases the frame,
    * once the device is done with it or has refused it.
    */
   lend(frame: HeldFrame, fds: readonly number[]): void {
@@ -102,7 +109,7 @@ export class Sink {
 
   close(): void {
     this.queue.close();
-    this.#readiness.close();
+    this.#waiter.close();
     for (const frame of this.#borrowed.values()) frame.release();
   }
 

@@ -1,7 +1,7 @@
 import type { Frame } from "../../capture/contract.ts";
 import { scanH264 } from "../../media/h264.ts";
-import type { Plan } from "../../jobs/file_options.ts";
 import { cannotWrite } from "../bytes/write_errors.ts";
+import type { Plan } from "../plan.ts";
 
 const ONLY_KEYFRAMES = "Stills from H.264 are taken from keyframes alone: use --format to get more";
 /** Longer than cameras are known to leave between keyframes. A snap has no other end. */
@@ -32,6 +32,7 @@ export class H264Roles {
     const size = `${width}x${height}`;
     if (contents.keyframe && areComplete(headers)) {
       this.#decodableSize = size;
+      this.#waitsSinceUs = undefined;
       return "key";
     }
     if (size === this.#decodableSize) {
@@ -43,10 +44,6 @@ export class H264Roles {
       throw this.noKeyframe("Take the first picture with --skip 0");
     }
     return "useless";
-  }
-
-  pictureWritten(): void {
-    this.#waitsSinceUs = undefined;
   }
 
   noKeyframe(advice: string): Error {

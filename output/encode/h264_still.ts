@@ -1,7 +1,7 @@
 import { joinBytes } from "../../media/bytes.ts";
 import type { Picture } from "../../media/picture.ts";
 import { pictureOf } from "../../media/pixels/formats.ts";
-import { startFfmpeg } from "../bytes/ffmpeg_program.ts";
+import { startFfmpeg } from "../ffmpeg_program.ts";
 
 const ARGUMENTS = "-f h264 -i pipe:0 -frames:v 1 -pix_fmt rgb24 -c:v ppm -f image2pipe pipe:1";
 

@@ -1,12 +1,13 @@
 // .mp4 and .webm: ffmpeg is fed Matroska, which carries each frame's true time.
 
 import { colourCodes } from "../../media/containers/colour_codes.ts";
-import type { Track } from "../../media/containers/track.ts";
+import type { FileInfo, VideoTrack } from "../../media/containers/track.ts";
+import { ByteQueue, type ByteQueueHandlers, openByteQueue } from "../bytes/byte_queue.ts";
 import { keepSynced } from "../bytes/disk_sync.ts";
-import { type Ffmpeg, findFfmpeg, startFfmpeg } from "../bytes/ffmpeg_program.ts";
-import type { Plan } from "../../jobs/file_options.ts";
-import { openSink, Sink, type SinkOptions } from "../bytes/byte_queue.ts";
 import { cannotWrite } from "../bytes/write_errors.ts";
+import { type Ffmpeg, findFfmpeg, startFfmpeg } from "../ffmpeg_program.ts";
+import type { Plan } from "../plan.ts";
+import { filtersFor } from "../transform.ts";
 
 const words = (text: string) => text.split(" ");
 
@@ -32,13 +33,15 @@ const ENCODERS = {
 };
 const USUAL_QUALITY = 75;
 
-const TURNS = { 90: "transpose=clock", 180: "hflip,vflip", 270: "transpose=cclock" };
-
-/** Opens a sink for the Matroska form of a track, which ffmpeg turns into the file at `path`. */
-export type OpenFfmpegSink = (path: string, track: Track, options: SinkOptions) => Promise<Sink>;
+/** Opens a queue for Matroska, which ffmpeg turns into the file at `path`. */
+type OpenConversion = (
+  path: string,
+  handlers: ByteQueueHandlers,
+  info: FileInfo,
+) => Promise<ByteQueue>;
 
 /** Throws `"output-failed"` if there is no ffmpeg that runs. */
-export async function prepareFfmpeg(plan: Plan): Promise<OpenFfmpegSink> {
+export async function prepareFfmpeg(plan: Plan, type: "mp4" | "webm"): Promise<OpenConversion> {
   const program = findFfmpeg();
   const result = program &&
     await new Deno.Command(program, { args: ["-version"], stdin: "null" }).output().catch(() => {});
@@ -52,22 +55,21 @@ export async function prepareFfmpeg(plan: Plan): Promise<OpenFfmpegSink> {
   // ffmpeg 5.1 renamed this option.
   const isOld = /^ffmpeg version n?([34]\.|5\.0)/.test(new TextDecoder().decode(result.stdout));
   const keepTimes = [isOld ? "-vsync" : "-fps_mode", "passthrough"];
-  return (path, track, options) => {
-    const container = CONTAINERS[plan.type === "mp4" ? "mp4" : "webm"];
-    const args = [...INPUT, ...keepTimes, ...encoding(plan, track), ...container];
-    return (plan.isStream ? convertToStream : convertToFile)(path, args, options);
+  return (path, handlers, { tracks: [video] }) => {
+    const args = [...INPUT, ...keepTimes, ...encoding(plan, type, video), ...CONTAINERS[type]];
+    return (plan.isStream ? convertToStream : convertToFile)(path, args, handlers);
   };
 }
 
-function encoding({ type, quality, orientation }: Plan, track: Track): string[] {
+function encoding({ quality, transform }: Plan, type: "mp4" | "webm", track: VideoTrack): string[] {
   const isH264 = track.format === "H264";
-  if (isH264 && type === "mp4" && !orientation && quality === undefined) return ["-c:v", "copy"];
-  const { args, factor, step } = ENCODERS[type === "mp4" ? "mp4" : "webm"];
-  // Every other format has been turned before it gets here.
-  const { rotate, flip } = isH264 && orientation || {};
+  // Every other format has been transformed before it gets here.
+  const changes = isH264 && transform ? filtersFor(transform) : [];
+  const isCopied = isH264 && type === "mp4" && changes.length === 0 && quality === undefined;
+  if (isCopied) return ["-c:v", "copy"];
+  const { args, factor, step } = ENCODERS[type];
   const filters = [
-    rotate && TURNS[rotate],
-    flip && `${flip}flip`,
+    ...changes,
     // What browsers play: 4:2:0 in limited range, which takes even sides.
     "scale=ceil(iw/2)*2:ceil(ih/2)*2:out_range=tv,setsar=1,format=yuv420p",
   ];
@@ -75,39 +77,47 @@ function encoding({ type, quality, orientation }: Plan, track: Track): string[] 
   return [
     ...args,
     ...words(`-crf ${Math.round(factor + (USUAL_QUALITY - (quality ?? USUAL_QUALITY)) * step)}`),
-    ...words(`-g 60 -enc_time_base 1:90000 -vf ${filters.filter(Boolean).join()}`),
+    ...words(`-g 60 -enc_time_base 1:90000 -vf ${filters.join()}`),
     ...words(`-colorspace ${matrix} -color_primaries ${primaries} -color_trc ${transfer}`),
     ...words("-color_range tv"),
   ];
 }
 
 /** ffmpeg writes a regular file itself, as it goes back for WebM's duration and cues. */
-async function convertToFile(path: string, args: string[], options: SinkOptions): Promise<Sink> {
+async function convertToFile(
+  path: string,
+  args: string[],
+  handlers: ByteQueueHandlers,
+): Promise<ByteQueue> {
   (await Deno.create(path)).close();
   const sync = keepSynced(path);
   // The prefix keeps a name with a colon or a leading dash from being a protocol or an option.
   const ffmpeg = startFfmpeg([...args, "-y", `file:${path}`]);
   await ffmpeg.stdout.cancel();
-  return feed(path, ffmpeg, options, sync.touch, () => {
+  return queueInto(path, ffmpeg, handlers, sync.touch, () => {
     sync.touch();
     return sync.finish();
   });
 }
 
-async function convertToStream(path: string, args: string[], options: SinkOptions): Promise<Sink> {
-  const output = await openSink(path, options);
+async function convertToStream(
+  path: string,
+  args: string[],
+  handlers: ByteQueueHandlers,
+): Promise<ByteQueue> {
+  const output = await openByteQueue(path, handlers);
   const ffmpeg = startFfmpeg([...args, "pipe:1"]);
   const copied = ffmpeg.stdout.pipeTo(new WritableStream({ write: (part) => output.write(part) }));
-  return feed(path, ffmpeg, options, () => {}, () => copied.then(() => output.close()));
+  return queueInto(path, ffmpeg, handlers, () => {}, () => copied.then(() => output.close()));
 }
 
-function feed(
+function queueInto(
   path: string,
   ffmpeg: Ffmpeg,
-  options: SinkOptions,
+  handlers: ByteQueueHandlers,
   afterWrite: () => void,
   afterEnd: () => Promise<void>,
-): Sink {
+): ByteQueue {
   const input = ffmpeg.stdin.getWriter();
   const failure = (complaint = "it stopped reading") => {
     const advice = complaint.includes("No space left")
@@ -115,7 +125,7 @@ function feed(
       : "Record to .mkv, which needs no ffmpeg";
     return cannotWrite(path, `ffmpeg failed (${complaint}). ${advice}`);
   };
-  return new Sink(path, {
+  return new ByteQueue(path, {
     async write(bytes) {
       await input.write(bytes).catch(async () => Promise.reject(failure(await ffmpeg.ended)));
       afterWrite();
@@ -127,5 +137,5 @@ function feed(
       await afterEnd();
       if (complaint) throw failure(complaint);
     },
-  }, options);
+  }, handlers);
 }

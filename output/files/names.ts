@@ -1,5 +1,5 @@
 import { isFile } from "../../base/files.ts";
-import { extensionOf } from "./file_types.ts";
+import { extensionOf } from "../file_types.ts";
 
 const COUNTER = /%(?:0(\d{1,2}))?d/;
 const PLACEHOLDERS = new RegExp(`${COUNTER.source}|\\{time\\}`, "g");

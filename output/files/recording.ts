@@ -1,79 +1,65 @@
-import type { Pending } from "../../base/pending.ts";
-import type { PluginContext, Stream } from "../../capture/contract.ts";
-import type { Muxer, Records, Track } from "../../media/containers/track.ts";
+import type { PluginContext } from "../../capture/contract.ts";
+import type { FileInfo, Muxer, VideoTrack } from "../../media/containers/track.ts";
+import type { ByteQueue } from "../bytes/byte_queue.ts";
+import { cannotWrite, explainWriteError } from "../bytes/write_errors.ts";
+import { isConverted } from "../file_types.ts";
+import type { Plan } from "../plan.ts";
 import type { Container } from "./containers.ts";
 import { FileNames } from "./names.ts";
-import type { Plan } from "../../jobs/file_options.ts";
-import type { Sink } from "../bytes/byte_queue.ts";
-import { cannotWrite, explainWriteError } from "../bytes/write_errors.ts";
-import type { Shot, Writer } from "./writer.ts";
+import type { PicturePacket, Writer } from "./writer.ts";
 
 interface OpenFile {
   readonly path: string;
-  readonly track: Track;
+  readonly track: VideoTrack;
   readonly muxer: Muxer;
-  readonly sink: Sink;
-  readonly startUs: number;
-  /** Which stretch of `--segment` it started in. */
+  readonly queue: ByteQueue;
+  /** Which period of `--segment` it started in. */
   readonly segment: number;
   frames: number;
 }
 
-const describe = ({ width, height, format }: Track) => `${width}x${height} ${format}`;
+const describe = ({ width, height, format }: VideoTrack) => `${width}x${height} ${format}`;
 
-function append(file: OpenFile, { packet, timeUs, followsGap, release }: Shot): Pending {
-  const records = file.muxer.add(packet, { timeUs: timeUs - file.startUs, followsGap });
-  file.frames++;
-  return records.length === 1
-    ? file.sink.write(records[0]!, release)
-    : writeEach(file.sink, records, release);
-}
-
-async function writeEach(sink: Sink, records: Records, release: () => void): Promise<void> {
-  for (const [position, record] of records.entries()) {
-    // The packet's memory is in use until its last record is written.
-    await sink.write(record, position === records.length - 1 ? release : undefined);
-  }
-}
-
-/** Writes frames into one file after another: a new one for each segment and each change of mode. */
+/** Writes packets into one file after another: a new one for each segment and each change of mode. */
 export class Recording implements Writer {
   readonly #plan: Plan;
   readonly #container: Container;
-  readonly #stream: Stream;
+  readonly #camera: string;
   readonly #context: PluginContext;
   readonly #names: FileNames;
   #file: OpenFile | undefined;
   /** The file before, while it is being finished. */
-  #closing: { readonly sink: Sink; readonly done: Promise<void> } | undefined;
+  #closing: { readonly queue: ByteQueue; readonly done: Promise<void> } | undefined;
   #earlierBytes = 0;
   #firstUs: number | undefined;
   #isPipeClosed = false;
 
-  constructor(plan: Plan, container: Container, stream: Stream, context: PluginContext) {
+  constructor(plan: Plan, container: Container, camera: string, context: PluginContext) {
     this.#plan = plan;
     this.#container = container;
-    this.#stream = stream;
+    this.#camera = camera;
     this.#context = context;
     this.#names = new FileNames(plan.name, plan.mayReplace);
   }
 
   get bytes(): number {
-    return this.#earlierBytes + (this.#file?.sink.bytes ?? 0);
+    return this.#earlierBytes + (this.#file?.queue.bytes ?? 0);
   }
 
   get waiting(): number {
-    return (this.#file?.sink.waiting ?? 0) + (this.#closing?.sink.waiting ?? 0);
+    return (this.#file?.queue.waiting ?? 0) + (this.#closing?.queue.waiting ?? 0);
   }
 
-  get idleUs(): number {
-    return this.#closing ? 0 : this.#file?.sink.idleUs ?? Infinity;
-  }
-
-  write(shot: Shot): Pending {
-    if (this.#isPipeClosed) return void shot.release();
-    const file = this.#file;
-    return file && !this.#isOver(file, shot) ? append(file, shot) : this.#writeToNewFile(shot);
+  async write(packet: PicturePacket): Promise<void> {
+    if (this.#isPipeClosed) return packet.release();
+    if (this.#file && this.#isOver(this.#file, packet)) await this.#beginClosing(this.#file);
+    const file = this.#file ??= await this.#open(packet);
+    const records = file.muxer.add(packet);
+    file.frames++;
+    for (const [position, record] of records.entries()) {
+      // The packet's memory is in use until its last record is written.
+      await file.queue.write(record, position === records.length - 1 ? packet.release : undefined);
+    }
   }
 
   async finish(): Promise<void> {
@@ -83,23 +69,17 @@ export class Recording implements Writer {
     for (const result of results) if (result.status === "rejected") throw result.reason;
   }
 
-  async #writeToNewFile(shot: Shot): Promise<void> {
-    if (this.#file) await this.#beginClosing(this.#file);
-    this.#file = await this.#open(shot);
-    await append(this.#file, shot);
-  }
-
   /** Segments lie on a fixed grid, so they do not drift. A frame goes by its middle. */
-  #segmentAt(timeUs: number): number {
+  #segmentOf({ timeUs, track }: PicturePacket): number {
     const { segmentUs = Infinity } = this.#plan;
-    const halfFrameUs = Math.min(5e5 / (this.#stream.fps ?? Infinity), segmentUs / 2);
+    const halfFrameUs = Math.min(5e5 / (track.fps ?? Infinity), segmentUs / 2);
     return Math.floor((timeUs - (this.#firstUs ??= timeUs) + halfFrameUs) / segmentUs);
   }
 
-  #isOver({ track, segment, path }: OpenFile, { packet, timeUs }: Shot): boolean {
+  #isOver({ track, segment, path }: OpenFile, packet: PicturePacket): boolean {
     const { format, width, height } = packet.track;
     if (format === track.format && width === track.width && height === track.height) {
-      return packet.keyframe && this.#segmentAt(timeUs) > segment;
+      return packet.keyframe && this.#segmentOf(packet) > segment;
     }
     if (!this.#plan.isStream) return true;
     if (this.#container.holdsAnyMode) return false;
@@ -110,20 +90,22 @@ export class Recording implements Writer {
     );
   }
 
-  async #open({ packet: { track }, timeUs, utc }: Shot): Promise<OpenFile> {
+  async #open(first: PicturePacket): Promise<OpenFile> {
+    const { track, timeUs: startUs, utc } = first;
+    const info: FileInfo = { tracks: [track], camera: this.#camera, startUs, utc };
     const path = this.#plan.isStream ? this.#plan.name : this.#names.next(utc);
-    const sink = await this.#container.openSink(path, track, {
-      onError: (error) => this.#context.fail(error),
+    const handlers = {
+      onError: (error: unknown) => this.#context.fail(error),
       onPipeClosed: () => {
         this.#isPipeClosed = true;
         this.#context.end("pipe-closed");
       },
       signal: this.#plan.signal,
-    }).catch((error) => Promise.reject(explainWriteError(path, error)));
-    const { card: camera, fps } = this.#stream;
-    const muxer = this.#container.createMuxer(track, { camera, fps, utc });
-    const segment = this.#segmentAt(timeUs);
-    return { path, track, muxer, sink, startUs: timeUs, segment, frames: 0 };
+    };
+    const queue = await this.#container.open(path, handlers, info)
+      .catch((error) => Promise.reject(explainWriteError(path, error)));
+    const muxer = this.#container.createMuxer(info);
+    return { path, track, muxer, queue, segment: this.#segmentOf(first), frames: 0 };
   }
 
   /** Lets a file finish while the next one starts, so that no frame waits for it. */
@@ -131,19 +113,20 @@ export class Recording implements Writer {
     await this.#closing?.done;
     const done = this.#close(file);
     done.then(() => this.#closing = undefined, (error) => this.#context.fail(error));
-    this.#closing = { sink: file.sink, done };
+    this.#closing = { queue: file.queue, done };
   }
 
-  async #close({ path, muxer, sink, frames }: OpenFile): Promise<void> {
+  async #close({ path, muxer, queue, frames }: OpenFile): Promise<void> {
     const { tail = [], patches } = muxer.finish?.() ?? {};
-    sink.write(tail);
-    const given = sink.bytes;
+    queue.write(tail);
+    const given = queue.bytes;
     this.#earlierBytes += given;
     this.#file = undefined;
-    await sink.close(patches);
-    const isMeasured = this.#container.isConverted && !this.#plan.isStream;
+    await queue.close(patches);
+    // What ffmpeg makes is not as long as what it was given.
+    const isMeasured = isConverted(this.#plan.type) && !this.#plan.isStream;
     const size = isMeasured ? await Deno.stat(path).catch(() => undefined) : undefined;
-    const bytes = size?.size ?? sink.bytes;
+    const bytes = size?.size ?? queue.bytes;
     this.#earlierBytes += bytes - given;
     this.#context.emit("file", { path, frames, bytes });
   }

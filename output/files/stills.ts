@@ -1,16 +1,15 @@
 import type { PluginContext } from "../../capture/contract.ts";
 import { joinBytes } from "../../media/bytes.ts";
 import { followLinks, kindOf, scratchNameBeside } from "../bytes/destination.ts";
-import { FileNames, isPattern } from "./names.ts";
-import type { Plan } from "../../jobs/file_options.ts";
 import { explainWriteError } from "../bytes/write_errors.ts";
-import type { Shot, Writer } from "./writer.ts";
+import type { Plan } from "../plan.ts";
+import { FileNames, isPattern } from "./names.ts";
+import type { PicturePacket, Writer } from "./writer.ts";
 
 /** Writes a file for each picture. */
 export class Stills implements Writer {
   bytes = 0;
   readonly waiting = 0;
-  readonly idleUs = Infinity;
   readonly #nameAt: (utc: string) => string;
   readonly #context: PluginContext;
 
@@ -20,8 +19,8 @@ export class Stills implements Writer {
     this.#context = context;
   }
 
-  async write({ packet, utc, release }: Shot): Promise<void> {
-    const bytes = joinBytes(packet.parts);
+  async write({ parts, utc, release }: PicturePacket): Promise<void> {
+    const bytes = joinBytes(parts);
     release();
     const path = this.#nameAt(utc);
     try {

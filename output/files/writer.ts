@@ -1,27 +1,21 @@
 import type { Pending } from "../../base/pending.ts";
-import type { Packet } from "../../media/containers/track.ts";
+import type { Packet, VideoTrack } from "../../media/containers/track.ts";
 
-/** A packet on its way into a file. */
-export interface Shot {
-  readonly packet: Packet;
-  /** On the run's timeline. */
-  readonly timeUs: number;
+/** A picture's packet on its way into a file. */
+export interface PicturePacket extends Packet<VideoTrack> {
+  /** Its time on the wall clock, for a file that starts with it. */
   readonly utc: string;
-  /** Whether frames are known to be missing just before this one. */
-  readonly followsGap: boolean;
-  /** Gives back the memory that the packet borrows. It may be called more than once. */
+  /** Gives back the memory of its parts. It may be called more than once. */
   readonly release: () => void;
 }
 
-/** Puts shots into files. Its calls come one at a time. */
+/** Puts packets into named files. Its calls come one at a time. */
 export interface Writer {
   /** Bytes handed over so far. */
   readonly bytes: number;
   /** Bytes that it has taken and not yet written. */
   readonly waiting: number;
-  /** How long it can do without the event loop, once its last `write` is done. */
-  readonly idleUs: number;
-  /** Takes a shot, and releases it in time. */
-  write(shot: Shot): Pending;
+  /** Takes a packet, and releases it in time. */
+  write(packet: PicturePacket): Pending;
   finish(): Promise<void>;
 }

@@ -1,6 +1,6 @@
 import { LIMITS } from "../../base/limits.ts";
 import type { FrameRecord } from "../../capture/contract.ts";
-import type { SinkOptions } from "../../output/bytes/byte_queue.ts";
+import type { ByteQueueHandlers } from "../../output/bytes/byte_queue.ts";
 import { CsvFile } from "./csv_file.ts";
 import { cell, FRAME_COLUMNS } from "./csv_rows.ts";
 import type { Destination, LogFormat } from "./format.ts";
@@ -29,7 +29,7 @@ export class CsvLog implements LogFormat {
     this.#options = options;
   }
 
-  open(handlers: SinkOptions): Promise<Destination> {
+  open(handlers: ByteQueueHandlers): Promise<Destination> {
     return Promise.resolve(new CsvFile(this.#path, this.#columns, handlers, this.#options.warn));
   }
 

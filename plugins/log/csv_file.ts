@@ -1,6 +1,6 @@
 import { messageOf } from "../../base/errors.ts";
+import { type ByteQueueHandlers, openByteQueue } from "../../output/bytes/byte_queue.ts";
 import { scratchNameBeside } from "../../output/bytes/destination.ts";
-import { openSink, type SinkOptions } from "../../output/bytes/byte_queue.ts";
 import { explainWriteError } from "../../output/bytes/write_errors.ts";
 import { cell, RowPadder } from "./csv_rows.ts";
 import type { Destination } from "./format.ts";
@@ -38,7 +38,7 @@ async function widen(path: string, rowsFrom: number, columns: readonly string[])
   }
 }
 
-/** Goes on with a rewritten file, which a new sink would empty. */
+/** Goes on with a rewritten file, which a new queue would empty. */
 function appendTo(path: string): Destination {
   const explain = (error: unknown) => Promise.reject(explainWriteError(path, error));
   return {
@@ -51,16 +51,16 @@ function appendTo(path: string): Destination {
 export class CsvFile implements Destination {
   readonly #path: string;
   readonly #columns: readonly string[];
-  readonly #handlers: SinkOptions;
+  readonly #handlers: ByteQueueHandlers;
   readonly #warn: (message: string) => void;
-  #sink: Destination | undefined;
+  #queue: Destination | undefined;
   #header: readonly string[] = [];
   #restsUntil = 0;
 
   constructor(
     path: string,
     columns: readonly string[],
-    handlers: SinkOptions,
+    handlers: ByteQueueHandlers,
     warn: (message: string) => void,
   ) {
     this.#path = path;
@@ -70,20 +70,20 @@ export class CsvFile implements Destination {
   }
 
   async write(rows: Uint8Array): Promise<void> {
-    if (!this.#sink) {
+    if (!this.#queue) {
       // An event may come before the first frame, which is the one that names the usual notes.
       if (rows.length === 0) return;
-      this.#sink = await this.#begin();
+      this.#queue = await this.#begin();
     } else if (this.#isBehind && performance.now() >= this.#restsUntil) {
-      await this.#sink.close();
+      await this.#queue.close();
       await this.#catchUp();
-      this.#sink = appendTo(this.#path);
+      this.#queue = appendTo(this.#path);
     }
-    await this.#sink.write(new RowPadder(this.#header.length).pad(rows));
+    await this.#queue.write(new RowPadder(this.#header.length).pad(rows));
   }
 
   async close(): Promise<void> {
-    await (this.#sink ?? await this.#begin()).close();
+    await (this.#queue ?? await this.#begin()).close();
     if (this.#isBehind) await this.#catchUp();
   }
 
@@ -92,10 +92,10 @@ export class CsvFile implements Destination {
   }
 
   async #begin(): Promise<Destination> {
-    const sink = await openSink(this.#path, this.#handlers);
+    const queue = await openByteQueue(this.#path, this.#handlers);
     this.#header = [...this.#columns];
-    await sink.write(headerOf(this.#header));
-    return sink;
+    await queue.write(headerOf(this.#header));
+    return queue;
   }
 
   async #catchUp(): Promise<void> {

@@ -2,9 +2,9 @@ import { V4capError } from "../../base/errors.ts";
 import { LIMITS } from "../../base/limits.ts";
 import type { Summary } from "../../base/summary.ts";
 import type { FrameRecord, Plugin, PluginContext } from "../../capture/contract.ts";
-import { namesStream } from "../../output/bytes/destination.ts";
+import { openByteQueue } from "../../output/bytes/byte_queue.ts";
+import { checkWritable, namesStream } from "../../output/bytes/destination.ts";
 import { FileNames, isPattern } from "../../output/files/names.ts";
-import { checkWritable, openSink } from "../../output/bytes/byte_queue.ts";
 import { Batches } from "./batches.ts";
 import { JSONL } from "./jsonl.ts";
 import { safeJson, TOO_LARGE } from "./safe_json.ts";
@@ -43,7 +43,7 @@ export async function createLog(name: string): Promise<Plugin> {
     : undefined;
   const format = csv ?? JSONL;
   const batches = new Batches(
-    () => csv ? csv.open(handlers) : openSink(path, handlers),
+    () => csv ? csv.open(handlers) : openByteQueue(path, handlers),
     handlers.onError,
   );
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { record } from "../../mod.ts";
 import { readLog, run, testInFolder } from "../support/cli.ts";
-import { asOnlyJob, FAST, FaultySystem, NO_LEAKS, openOn } from "../support/faulty_camera.ts";
+import { FAST, FaultySystem, NO_LEAKS, openOn } from "../support/faulty_camera.ts";
 
 const FRAME_FAULTS = {
   lost: () => "lose",
@@ -80,7 +80,7 @@ async function picturesIn(path, type, written) {
 testInFolder(
   "under any mix of faults a run ends, adds up, and leaves nothing behind",
   async (folder) => {
-    let runs = 0;
+    let runs = 0, checked = 0;
     const property = fc.asyncProperty(scenario, async (given) => {
       const { io, format, type, buffers, end, endAt } = given;
       const [file, log] = [`${folder}/${++runs}.${type}`, `${folder}/${runs}.jsonl`];
@@ -92,13 +92,14 @@ testInFolder(
       const isBare = given.plugin === "none" && end !== "throw";
       const plugins = isBare ? [] : [{ frame: PLUGINS[given.plugin] }, thrower];
       const options = { frames: 20, timeout: "150ms", reconnect: end === "replug", log, plugins };
-      const summary = await asOnlyJob(() => record(camera, file, options)).catch((error) => {
+      const summary = await record(camera, file, options).catch((error) => {
         assert.ok(["unplug", "stall", "throw"].includes(end) && error.summary, error.stack);
         return error.summary;
       });
       await camera.close();
       assert.deepEqual(system.leaks, NO_LEAKS);
       if (summary.frames + summary.damaged === 0) return;
+      checked++;
 
       const { frames, summary: logged } = readLog(log);
       const good = frames.filter(({ status }) => status === "ok");
@@ -130,5 +131,6 @@ testInFolder(
       numRuns: 100,
       endOnFailure: true,
     });
+    assert.ok(checked > 80, `only ${checked} runs had a frame`);
   },
 );

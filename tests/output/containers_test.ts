@@ -54,10 +54,16 @@ testInFolder(".mkv has the true time of a frame after a year", async (folder) =>
 });
 
 Deno.test("the cues of a month-long .mkv stay few", () => {
-  const muxer = new MatroskaMuxer({ camera: "", utc: "2030-01-01T00:00:00Z", fps: 30 });
-  const track = { ...MJPG, width: 8, height: 8, colour: FULL_RANGE_SRGB, field: "none" };
+  const picture = { ...MJPG, width: 8, height: 8, colour: FULL_RANGE_SRGB, field: "none" };
+  const track = { kind: "video", ...picture, fps: 30 };
+  const muxer = new MatroskaMuxer({
+    tracks: [track],
+    camera: "",
+    utc: "2030-01-01T00:00:00Z",
+    startUs: 0,
+  });
   for (let timeUs = 0; timeUs < 30 * 86_400e6; timeUs += 40e6) {
-    muxer.add({ track, parts: [], keyframe: true }, { timeUs });
+    muxer.add({ track, parts: [], keyframe: true, timeUs });
   }
   const { length } = muxer.finish().tail[0];
   assert.ok(length > 100_000 && length < 400_000, `${length} bytes`);
@@ -272,4 +278,25 @@ testInFolder("a still from H.264 does not wait for a keyframe for ever", async (
 testInFolder("a recording that no frame reached says why there is no file", async (folder) => {
   const { warnings } = await feed(`${folder}/a.mkv`, MJPG, []);
   assert.deepEqual(warnings, ["No frame reached the output, so nothing was written"]);
+});
+
+testInFolder("a new file takes rate, colour and field order from the new mode", async (folder) => {
+  const colour = { encoding: "709", range: "limited", space: "rec709", transfer: "709" };
+  const newMode = { width: 80, height: 240, fps: 59.94, field: "interlaced-bt", colour };
+  const frames = [yuyv[0], yuyv[1], { data: yuyv[2], newMode }, yuyv[3]];
+  const { files } = await feed(`${folder}/a.mkv`, { ...YUYV, fps: 25 }, frames, { codec: "copy" });
+  const declared = async ({ path }) => {
+    const [{ properties }] = JSON.parse((await run(["mkvmerge", "-J", path])).stdout).tracks;
+    const order = /Field order: (\d)/.exec((await run(["mkvinfo", path])).stdout)?.[1];
+    return [
+      (1e9 / properties.default_duration).toFixed(2),
+      properties.color_matrix_coefficients,
+      order,
+    ];
+  };
+  assert.deepEqual(await Promise.all(files.map(declared)), [["25.00", 6, undefined], [
+    "59.94",
+    1,
+    "6",
+  ]]);
 });

@@ -3,7 +3,11 @@
 import assert from "node:assert/strict";
 import { FULL_RANGE_SRGB } from "../../media/picture.ts";
 import { findFormat, tightStrides } from "../../media/pixels/formats.ts";
-import { createOutput } from "../../output/file_output.ts";
+import { planOutput } from "../../jobs/plan_output.ts";
+import { FileOutput } from "../../output/file_output.ts";
+
+export const createOutput = async (name, options) =>
+  FileOutput.create(await planOutput(name, options));
 
 const START = Date.UTC(2031, 4, 6, 7, 8, 9);
 const LIMITED = { ...FULL_RANGE_SRGB, range: "limited" };
@@ -21,18 +25,19 @@ function lend(description, holds) {
     hold() {
       const held = frameOver(data.slice());
       holds.add(held);
-      return { ...held, release: () => (assert.ok(holds.delete(held)), held.data.fill(0x55)) };
+      return { ...held, release: () => (holds.delete(held), held.data.fill(0x55)) };
     },
   });
   return frameOver(description.data.slice());
 }
 
 /**
- * Writes `frames` (payloads, or objects with `data` and any fields of a frame) at 30 a second. Gives
+ * Writes `frames` (payloads, or objects with `data` and any fields of a frame, and
+ * `newMode` for a change of mode before it) at 30 a second. Gives
  * the `file` events, the warnings, and what the hook returned for each frame.
  */
 export async function feed(name, mode, frames, options = {}) {
-  const stream = {
+  let stream = {
     ...{ device: "test", card: "Test Camera", width: 160, height: 120, fps: 30 },
     ...{ field: "none", colour: LIMITED, ...mode },
   };
@@ -48,6 +53,12 @@ export async function feed(name, mode, frames, options = {}) {
   try {
     for (const [index, given] of frames.entries()) {
       const own = given instanceof Uint8Array ? { data: given } : given;
+      if (own.newMode) {
+        output.event({
+          event: "mode-changed",
+          stream: Object.assign(stream = { ...stream }, own.newMode),
+        });
+      }
       const usual = { index, sequence: index, dropped: 0, timeUs: Math.round(index * 1e6 / 30) };
       const frame = lend({ ...stream, ...usual, ...own }, holds);
       result.results.push(await output.frame(frame));

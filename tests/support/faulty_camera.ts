@@ -2,8 +2,8 @@
 
 import assert from "node:assert/strict";
 import { OpenCamera } from "../../jobs/camera.ts";
-import { supervised } from "../../capture/supervision.ts";
-import { ERRNO, POLL } from "../../ffi/abi.ts";
+import { parseOpenOptions } from "../../jobs/options.ts";
+import { ERRNO } from "../../ffi/abi.ts";
 import { SystemError } from "../../ffi/system.ts";
 import { watch } from "../../mod.ts";
 import { IOCTL, v4l2_buffer, v4l2_plane } from "../../v4l2/abi.ts";
@@ -24,8 +24,6 @@ export class FaultySystem {
   descriptors = new Set();
   blocks = 0;
   pollers = 0;
-  /** The timeout of each wait that held the thread. */
-  blockingWaits = [];
   calls = [];
   frames = 0;
   #pointers = new Map();
@@ -141,12 +139,6 @@ export class FaultySystem {
     this.pollers++;
     return {
       wait: async (...args) => await poller.wait(...args) | (this.faults.ready?.() ?? 0),
-      block: (_, timeoutMs) => {
-        this.blockingWaits.push(timeoutMs);
-        // The virtual camera cannot tell when it is ready, and `poll` may wake early too.
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Math.min(timeoutMs, 5));
-        return POLL.IN | (this.faults.ready?.() ?? 0);
-      },
       wake: () => poller.wake(),
       close: () => (this.pollers--, poller.close()),
     };
@@ -177,13 +169,7 @@ export class FaultySystem {
 export const NO_LEAKS = { descriptors: 0, blocks: 0, pollers: 0 };
 
 export function openOn(system, options = {}, path = "virtual") {
-  return new OpenCamera({ system, path, trace: undefined }, options);
-}
-
-/** Runs a job as the command line does, which lets its waits hold the thread. */
-export function asOnlyJob(job) {
-  const { signal } = new AbortController();
-  return supervised({ signal, ownsThread: true, observer: () => ({}) }, job);
+  return new OpenCamera({ system, path, trace: undefined }, parseOpenOptions(options));
 }
 
 /** A plugin that keeps what the log would hold. */

@@ -11,6 +11,11 @@ const control = (setting) => v4l2ctl(SINGLE, "-c", setting);
 const eventsOf = ({ events }) =>
   events.map(({ event }) => event).filter((name) => name !== "buffers");
 
+async function declaredRate(path) {
+  const [track] = JSON.parse((await run(["mkvmerge", "-J", path])).stdout).tracks;
+  return 1e9 / track.properties.default_duration;
+}
+
 for (const call of ["reqbufs", "qbuf", "streamon"]) {
   testInFolder(
     `a failing ${call.toUpperCase()} gives exit 3 and no file, and the next run works`,
@@ -120,6 +125,10 @@ testInFolder("a source that changes its size starts a new file", async (folder) 
     files.map(({ frames }) => frames),
     seen.named("file").map(({ frames }) => frames),
   );
+  const rates = await Promise.all(seen.named("file").map(({ path }) => declaredRate(path)));
+  const modes = [seen.stream, seen.named("mode-changed").at(-1).stream];
+  assert.ok(Math.abs(modes[0].fps - modes[1].fps) > 5);
+  assert.deepEqual(rates.map(Math.round), modes.map(({ fps }) => Math.round(fps)));
   assert.match(await v4l2ctl(SINGLE, "--get-dv-timings"), new RegExp(`Active width: ${width}`));
   await control("dv_timings=0");
 });

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { O } from "../../../ffi/abi.ts";
 import { kernel } from "../../../ffi/kernel.ts";
 import { evictFromCache } from "../../../ffi/page_cache.ts";
-import { openSink } from "../../../output/bytes/byte_queue.ts";
+import { openByteQueue } from "../../../output/bytes/byte_queue.ts";
 import { testInFolder, until } from "../../support/cli.ts";
 import { assertSameBytes } from "../../support/media.ts";
 
@@ -26,14 +26,14 @@ Deno.test("a long recording leaves the page cache, and is whole", async () => {
   // /tmp may be in memory, where a file has nowhere else to be.
   const path = await Deno.makeTempFile({ dir: "/var/tmp" });
   try {
-    const sink = await openSink(path, { onError: assert.ifError, onPipeClosed() {} });
+    const queue = await openByteQueue(path, { onError: assert.ifError, onPipeClosed() {} });
     let frames = 0;
     const frame = (n) => new Uint8Array(2 * MEGABYTE).fill(n);
-    const writeOne = () => new Promise((resolve) => sink.write(frame(frames++), resolve));
+    const writeOne = () => new Promise((resolve) => queue.write(frame(frames++), resolve));
     await writeOne();
     assert.ok(isCached(path));
     await until(() => writeOne().then(() => !isCached(path)), 20_000);
-    await sink.close();
+    await queue.close();
     const bytes = Deno.readFileSync(path);
     assert.equal(bytes.length, frames * 2 * MEGABYTE);
     for (let n = 0; n < frames; n++) {
@@ -48,13 +48,16 @@ Deno.test("evicting a file that has gone is no error", async () => {
   assert.equal(await evictFromCache("/nowhere/a.mkv", MEGABYTE), undefined);
 });
 
-testInFolder("a sink opens nothing on the thread that takes the frames", async (folder) => {
+testInFolder("a queue opens nothing on the thread that takes the frames", async (folder) => {
   const [{ openSync }, { open }] = [Deno, kernel];
   Deno.openSync = kernel.open = (path) => assert.fail(`${path} may be slow to open`);
   try {
-    const sink = await openSink(`${folder}/a`, { onError: assert.ifError, onPipeClosed() {} });
-    sink.write(new Uint8Array(20 * MEGABYTE));
-    await sink.close();
+    const queue = await openByteQueue(`${folder}/a`, {
+      onError: assert.ifError,
+      onPipeClosed() {},
+    });
+    queue.write(new Uint8Array(20 * MEGABYTE));
+    await queue.close();
   } finally {
     [Deno.openSync, kernel.open] = [openSync, open];
   }

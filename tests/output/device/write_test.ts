@@ -3,8 +3,8 @@
 
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { parseSinkSettings } from "../../../jobs/device_output_options.ts";
-import { Sink } from "../../../output/device/sender.ts";
+import { parseSenderOptions } from "../../../jobs/device_output_options.ts";
+import { Sender } from "../../../output/device/sender.ts";
 import { kernel } from "../../../ffi/kernel.ts";
 import { pictureOf } from "../../../media/pixels/formats.ts";
 import { BUF_TYPE, CAP } from "../../../v4l2/abi.ts";
@@ -16,20 +16,20 @@ const [WIDTH, HEIGHT, STRIDE] = [500, 400, 512];
 const picture = (seed) =>
   pictureOf({ format: "GREY", width: WIDTH, height: HEIGHT, data: pattern(WIDTH * HEIGHT, seed) });
 
-function sinkOn(path, options) {
+function senderOn(path, options) {
   const handle = Handle.open(kernel, path);
   const planes = [{ stride: STRIDE, size: STRIDE * HEIGHT }];
   const format = { ...picture(0), type: BUF_TYPE.VIDEO_OUTPUT, planes };
-  const outlet = { path, handle, capabilities: { bits: CAP.VIDEO_OUTPUT | CAP.READWRITE } };
-  const sink = new Sink(outlet, format, parseSinkSettings("--io", "write", options));
-  return { sink, close: () => [sink, handle].forEach((one) => one.close()) };
+  const device = { path, handle, capabilities: { bits: CAP.VIDEO_OUTPUT | CAP.READWRITE } };
+  const sender = new Sender(device, format, parseSenderOptions("--io", "write", options));
+  return { sender, close: () => [sender, handle].forEach((one) => one.close()) };
 }
 
 testInFolder("write sends whole frames, with the device's row padding", async (folder) => {
   const fifo = await makeFifo(folder);
-  const { sink, close } = sinkOn(fifo, {});
+  const { sender, close } = senderOn(fifo, {});
   const received = new Response((await Deno.open(fifo)).readable).bytes();
-  for (const seed of [1, 2, 3]) assert.equal(await sink.send(picture(seed), seed), true);
+  for (const seed of [1, 2, 3]) assert.equal(await sender.send(picture(seed), seed), true);
   close();
 
   const expected = Buffer.alloc(3 * STRIDE * HEIGHT);
@@ -41,7 +41,7 @@ testInFolder("write sends whole frames, with the device's row padding", async (f
 });
 
 testInFolder("a device that takes nothing more stalls write", async (folder) => {
-  const { sink, close } = sinkOn(await makeFifo(folder), { timeout: "50ms" });
-  await assert.rejects(sink.send(picture(1), 0), { code: "stalled" });
+  const { sender, close } = senderOn(await makeFifo(folder), { timeoutUs: 50_000 });
+  await assert.rejects(sender.send(picture(1), 0), { code: "stalled" });
   close();
 });

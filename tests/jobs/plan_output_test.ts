@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { expandName } from "../../output/files/names.ts";
-import { createOutput } from "../../output/file_output.ts";
+import { createOutput } from "../output/feed.ts";
 import { testInFolder } from "../support/cli.ts";
 import { filesIn } from "../support/media.ts";
 

@@ -8,16 +8,12 @@ import {
   parseDuration,
   parseInteger,
 } from "../base/values.ts";
-import type { Orientation } from "../media/picture.ts";
 import { checkWritable, kindOf, namesStream } from "../output/bytes/destination.ts";
-import {
-  extensionOf,
-  type FileType,
-  parseFileType,
-  STILL_TYPES,
-} from "../output/files/file_types.ts";
-import { expandName, hasCounter, isPattern, withSuffix } from "../output/files/names.ts";
 import { cannotWrite } from "../output/bytes/write_errors.ts";
+import { extensionOf, type FileType, parseFileType, STILL_TYPES } from "../output/file_types.ts";
+import { expandName, hasCounter, isPattern, withSuffix } from "../output/files/names.ts";
+import type { Plan } from "../output/plan.ts";
+import type { Transform } from "../output/transform.ts";
 
 /** What to write, and how. Most members are the flags of the same names. */
 export interface OutputOptions {
@@ -33,24 +29,6 @@ export interface OutputOptions {
   readonly flip?: string;
   /** Ends the wait for a FIFO's first reader. */
   readonly signal?: AbortSignal;
-}
-
-/** Checked options. */
-export interface Plan {
-  /** A path, a pattern, or `-`. */
-  readonly name: string;
-  readonly type: FileType;
-  /** Whether each frame is a picture of its own. */
-  readonly isStills: boolean;
-  /** Whether the output is a pipe or a device, so that there can be no second file. */
-  readonly isStream: boolean;
-  readonly mayReplace: boolean;
-  readonly codec: "auto" | "copy" | "mjpeg";
-  readonly quality: number | undefined;
-  readonly segmentUs: number | undefined;
-  /** `undefined` when pictures stay as they are. */
-  readonly orientation: Orientation | undefined;
-  readonly signal: AbortSignal | undefined;
 }
 
 const COPYING_TYPES: readonly FileType[] = ["mkv", "mjpeg", "h264", "raw", "mp4", "jpg"];
@@ -78,7 +56,7 @@ export async function planOutput(given: string | undefined, options: OutputOptio
     codec: parseChoice("--codec", codec, ["auto", "copy", "mjpeg"]),
     quality: quality === undefined ? undefined : parseInteger("--quality", quality, 1, 100),
     segmentUs: segment === undefined ? undefined : parseDuration("--segment", segment),
-    orientation: parseOrientation(options),
+    transform: parseTransform(options),
     signal,
   };
   checkEncodingOptions(plan);
@@ -98,21 +76,21 @@ function typeAskedFor(
   return parseFileType(job, extension, name);
 }
 
-function parseOrientation({ rotate = 0, flip }: OutputOptions): Orientation | undefined {
+function parseTransform({ rotate = 0, flip }: OutputOptions): Transform | undefined {
   const turn = ([90, 180, 270] as const).find((degrees) => String(degrees) === String(rotate));
   if (!turn && String(rotate) !== "0") throw invalidValue("--rotate", rotate, "90, 180 or 270");
   const mirror = flip === undefined ? undefined : parseChoice("--flip", flip, ["h", "v"]);
-  return turn || mirror ? { rotate: turn, flip: mirror } : undefined;
+  return turn || mirror ? { orientation: { rotate: turn, flip: mirror } } : undefined;
 }
 
-function checkEncodingOptions({ type, codec, quality, orientation }: Plan): void {
+function checkEncodingOptions({ type, codec, quality, transform }: Plan): void {
   if (codec !== "auto" && !(codec === "copy" ? COPYING_TYPES : JPEG_TYPES).includes(type)) {
     throw usage(`Cannot use --codec ${codec} with .${type}: leave it out, or write .mkv`);
   }
   if (codec === "copy" && quality !== undefined) {
     throw usage("Cannot use --quality with --codec copy, which compresses nothing: leave one out");
   }
-  if (orientation && type === "h264") {
+  if (transform && type === "h264") {
     throw usage(
       "Cannot use --rotate or --flip with .h264, which holds the camera's own bytes: write .mp4",
     );

@@ -1,27 +1,26 @@
 // Uncompressed pictures in the layouts that video files know.
 
 import { UNCOMPRESSED_TAGS } from "../../media/containers/matroska_track.ts";
-import type { Packet } from "../../media/containers/track.ts";
 import { PLANAR_FORMATS } from "../../media/containers/y4m_muxer.ts";
 import type { Picture } from "../../media/picture.ts";
 import { rangeOf } from "../../media/pixels/channels.ts";
 import { toPlanarYuv } from "../../media/pixels/convert.ts";
 import { rawFormat } from "../../media/pixels/planes.ts";
 import { convertPicture, tightPlanes } from "../../media/pixels/repack.ts";
+import type { Coded } from "./encoders.ts";
 
 /** 8-bit planar YUV or grey. */
-export function planarPacket(picture: Picture): Packet {
+export function encodePlanar(picture: Picture): Coded {
   const { width, height, chroma, colour, planes } = toPlanarYuv(picture);
   const { format } = PLANAR_FORMATS[chroma];
-  const track = { format, width, height, colour, field: picture.field };
-  return { track, parts: planes, keyframe: true };
+  return { format, width, height, colour, field: picture.field, parts: planes };
 }
 
 /** The picture in its own format where Matroska has a name for that, and in the nearest if not. */
-export function uncompressedPacket(source: Picture): Packet {
+export function encodeUncompressed(source: Picture): Coded {
   const layout = rawFormat(source.format);
   const { kind, depth } = layout;
-  if (kind === "yuv" && !UNCOMPRESSED_TAGS.has(source.format)) return planarPacket(source);
+  if (kind === "yuv" && !UNCOMPRESSED_TAGS.has(source.format)) return encodePlanar(source);
   const nearest = kind === "grey" ? "Y16" : depth > 8 ? "RGB6" : "RGB3";
   // Players take only YUV in limited range, and ffmpeg makes BT.601 of the rest.
   const colour = kind === "yuv"
@@ -32,5 +31,5 @@ export function uncompressedPacket(source: Picture): Packet {
   const picture = isKept ? source : convertPicture(source, nearest, colour);
   const { format, width, height, field } = picture;
   const parts = isKept ? tightPlanes(picture) : picture.planes.map(({ data }) => data);
-  return { track: { format, width, height, colour, field }, parts, keyframe: true };
+  return { format, width, height, colour, field, parts };
 }

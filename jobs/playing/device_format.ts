@@ -1,15 +1,14 @@
 // What a device is set to for a clip, and what the clip's frames then are.
 
 import { V4capError } from "../../base/errors.ts";
-import { sameSize } from "../../capture/device/offers.ts";
+import { type ModeRequest, sameSize } from "../../capture/device/offers.ts";
 import { nominalRate } from "../../capture/device/signal.ts";
-import { type ModeRequest, parseRate } from "../options.ts";
-import type { Intake, Outlet } from "../../output/device/output_device.ts";
 import type { Colour, Image, Picture } from "../../media/picture.ts";
 import { findFormat, pictureOf } from "../../media/pixels/formats.ts";
 import { canConvertTo } from "../../media/pixels/repack.ts";
+import type { OutputDevice, OutputFormat } from "../../output/device/output_device.ts";
 import type { Format } from "../../v4l2/format.ts";
-import { setRate, type Size } from "../../v4l2/modes.ts";
+import { rateOf, setRate, type Size } from "../../v4l2/modes.ts";
 import type { Clip } from "./clip.ts";
 
 /** A mode as `play` takes it: a file has one size, so there is no "max". */
@@ -20,13 +19,13 @@ const FPS_WHEN_UNKNOWN = 30;
 const usage = (message: string) => new V4capError("invalid-option", message);
 
 /** What the options leave open about raw frames is as the device is set. */
-export function rawShape(mode: PlayMode, outlet: Outlet): Omit<Image, "data"> {
-  const current = outlet.currentFormat();
+export function rawShape(mode: PlayMode, device: OutputDevice): Omit<Image, "data"> {
+  const current = device.currentFormat();
   const format = mode.format ?? current?.format;
   const size = mode.size ?? current;
   if (format && size) return { format, width: size.width, height: size.height };
   throw usage(
-    `Cannot play raw frames on ${outlet.path}, which has no format: give --format and --size`,
+    `Cannot play raw frames on ${device.path}, which has no format: give --format and --size`,
   );
 }
 
@@ -39,15 +38,20 @@ function colourOf({ height, header }: Clip): Colour {
 }
 
 /** `mostPlanes` is how many blocks of memory the I/O method can carry. */
-export function intakeFor(clip: Clip, mode: PlayMode, outlet: Outlet, mostPlanes: number): Intake {
+export function formatFor(
+  clip: Clip,
+  mode: PlayMode,
+  device: OutputDevice,
+  mostPlanes: number,
+): OutputFormat {
   const { width, height, header } = clip;
-  if (!header) return { format: clip.format, width, height, field: outlet.currentFormat()?.field };
+  if (!header) return { format: clip.format, width, height, field: device.currentFormat()?.field };
   if (mode.size && !sameSize(mode.size, clip)) {
     throw usage(
       `Cannot use --size: the Y4M frames are ${width}x${height}, and play does not scale`,
     );
   }
-  const format = mode.format ?? outlet.nearestFormat(clip.format, mostPlanes);
+  const format = mode.format ?? device.nearestFormat(clip.format, mostPlanes);
   if (!canConvertTo(format)) {
     throw usage(`Cannot convert Y4M frames to ${format}: give a YUV, RGB or grey --format`);
   }
@@ -71,9 +75,13 @@ export function pictureFor(clip: Clip, data: Uint8Array, format: Format): Pictur
 }
 
 /** The rate to play at. The device is told of it, for whoever reads from a loopback. */
-export function settleRate({ header }: Clip, mode: PlayMode, { handle, type }: Outlet): number {
+export function settleRate(
+  { header }: Clip,
+  mode: PlayMode,
+  { handle, type }: OutputDevice,
+): number {
   const stated = header?.fps && header.fps.numerator / header.fps.denominator;
-  const rate = mode.rate ?? (stated ? parseRate(stated) : undefined);
+  const rate = mode.rate ?? (stated ? rateOf(stated) : undefined);
   if (!rate) return nominalRate(handle, type) ?? FPS_WHEN_UNKNOWN;
   setRate(handle, type, rate);
   return rate.frames / rate.seconds;

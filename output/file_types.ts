@@ -1,5 +1,5 @@
-import { V4capError } from "../../base/errors.ts";
-import { listed } from "../../base/values.ts";
+import { V4capError } from "../base/errors.ts";
+import { listed } from "../base/values.ts";
 
 export const STILL_TYPES = ["jpg", "png", "ppm", "pgm", "raw"] as const;
 const RECORDING_TYPES = ["mkv", "y4m", "mjpeg", "h264", "raw", "mp4", "webm"] as const;
@@ -9,6 +9,10 @@ export type FileType = (typeof STILL_TYPES | typeof RECORDING_TYPES)[number];
 export const ALL_TYPES: readonly FileType[] = [...new Set([...RECORDING_TYPES, ...STILL_TYPES])];
 
 const ALIASES = new Map<string, FileType>([["jpeg", "jpg"], ["mjpg", "mjpeg"], ["264", "h264"]]);
+
+/** Whether ffmpeg makes files of this type, from Matroska that it is fed. */
+export const isConverted = (type: FileType): type is "mp4" | "webm" =>
+  type === "mp4" || type === "webm";
 
 /** What follows the last dot of a file's name, if anything does. */
 export function extensionOf(name: string): string | undefined {

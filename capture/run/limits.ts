@@ -1,0 +1,116 @@
+import type { Ending } from "../../base/summary.ts";
+import { sleep } from "../../base/timer.ts";
+import { monotonicUs } from "../../ffi/clock.ts";
+import type { Frame, PluginContext } from "../contract.ts";
+import type { Timeline } from "../time/timeline.ts";
+
+/** When a run starts and ends, as the user gave it. */
+export interface StreamLimits {
+  readonly frames: number;
+  readonly durationUs: number;
+  readonly skip: number;
+  readonly timeoutUs: number | undefined;
+  readonly reconnect: boolean;
+  readonly signal: AbortSignal | undefined;
+}
+
+export const NO_LIMITS: StreamLimits = {
+  frames: Infinity,
+  durationUs: Infinity,
+  skip: 0,
+  timeoutUs: undefined,
+  reconnect: false,
+  signal: undefined,
+};
+
+/** Decides whether a frame, taken at that monotonic instant, is part of the run at all. */
+export type Gate = (frame: Frame, instantUs: number) => boolean;
+
+/** The time between attempts to get a device or its signal back. */
+const RETRY_MS = 200;
+/** How long after the end a frame taken before it may still arrive, beyond two intervals. */
+const GRACE_US = 100_000;
+/** Missing frames at the end are worth telling about when they add up to this long. */
+const LONG_TAIL_US = 1e6;
+
+/** Decides which frames are part of a run, and when it is over. */
+export class RunLimits {
+  ended: Ending | undefined;
+  readonly #limits: StreamLimits;
+  readonly #gate: Gate | undefined;
+  readonly #timeline: Timeline;
+  readonly #emit: PluginContext["emit"];
+  readonly #end = new AbortController();
+  #skipped = 0;
+  #goodFrames = 0;
+  #lastTimeUs = 0;
+
+  constructor(
+    limits: StreamLimits,
+    gate: Gate | undefined,
+    timeline: Timeline,
+    emit: PluginContext["emit"],
+  ) {
+    this.#limits = limits;
+    this.#gate = gate;
+    this.#timeline = timeline;
+    this.#emit = emit;
+  }
+
+  /** Aborts when the run ends. */
+  get signal(): AbortSignal {
+    return this.#end.signal;
+  }
+
+  /** How long a frame that belongs to the run may yet take to come. */
+  get patienceUs(): number {
+    const graceUs = GRACE_US + 2 * Math.min(this.#timeline.intervalUs, GRACE_US);
+    return Math.max(this.#remainingUs(), 0) + graceUs;
+  }
+
+  /** The first reason stands. */
+  end(reason: Ending): void {
+    this.ended ??= reason;
+    this.#end.abort(reason);
+  }
+
+  admits(frame: Frame): boolean {
+    const { skip, durationUs, frames } = this.#limits;
+    const { intervalUs, starved, instantUs } = this.#timeline;
+    if (this.#skipped++ < skip) return false;
+    // Half an interval keeps a frame that is due right at the end from counting by jitter.
+    if (frame.index > 0 && frame.timeUs + intervalUs / 2 >= durationUs) {
+      this.end("duration");
+      // Losses are logged with the frame after them, so a long loss at the end needs this one.
+      const endsLongLoss = frame.dropped > 0 && starved &&
+        durationUs - this.#lastTimeUs > LONG_TAIL_US;
+      if (!endsLongLoss) return false;
+    }
+    if (this.#gate && !this.#gate(frame, instantUs)) return false;
+    this.#lastTimeUs = frame.timeUs;
+    if (frame.status === "ok" && ++this.#goodFrames >= frames) this.end("frames");
+    return true;
+  }
+
+  /** Ends a run whose duration has passed with no frame to show it. */
+  endInSilence(): void {
+    const silenceUs = monotonicUs() - this.#timeline.instantUs;
+    if (silenceUs > LONG_TAIL_US + 3 * this.#timeline.intervalUs) {
+      const message = `The camera sent nothing for the last ${(silenceUs / 1e6).toFixed(1)} s`;
+      this.#emit("warning", { message });
+    }
+    this.end("duration");
+  }
+
+  /** Waits a little while there is no stream, and tells whether the run still goes on. */
+  async pause(): Promise<boolean> {
+    await sleep(RETRY_MS, this.signal);
+    if (!this.ended && this.#remainingUs() <= 0) this.endInSilence();
+    return !this.ended;
+  }
+
+  /** The time left of the duration, which counts from the first frame. */
+  #remainingUs(): number {
+    return (this.#timeline.originUs ?? Infinity) + this.#limits.durationUs - monotonicUs();
+  }
+}

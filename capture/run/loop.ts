@@ -1,0 +1,47 @@
+// A capture's whole loop. Each step is one call.
+
+import type { ActiveStream } from "../stream/active_stream.ts";
+import type { FrameSource } from "../stream/frame_source.ts";
+import type { Recovery } from "../stream/recovery.ts";
+import type { Chain } from "./chain.ts";
+import type { RunLimits } from "./limits.ts";
+import type { Tally } from "./tally.ts";
+
+/** What a run is made of. */
+export interface RunParts {
+  readonly recovery: Recovery;
+  readonly source: FrameSource;
+  readonly limits: RunLimits;
+  readonly tally: Tally;
+  readonly chain: Chain;
+}
+
+/** Streams until a limit is reached, with a new stream after each interruption. */
+export async function loop(first: ActiveStream, parts: RunParts): Promise<void> {
+  const { recovery, source, limits, tally, chain } = parts;
+  let active: ActiveStream | undefined = first;
+  for (active.start(); active; active = await recovery.next(active)) {
+    const { pump } = active;
+    source.begin(active);
+
+    while (!limits.ended && !pump.isSpent) {
+      const buffer = pump.take();
+      if (!buffer) {
+        if (!await pump.wait(limits.patienceUs)) limits.endInSilence();
+        continue;
+      }
+      const status = source.check(buffer);
+      const frame = source.time(buffer, status);
+      if (limits.admits(frame)) {
+        source.accept(frame);
+        tally.add(frame);
+        // The plugins, the output and the log. Plain hooks cost no promise.
+        const pending = chain.process(frame);
+        if (pending) await pending;
+      }
+      // The buffer goes back to the driver, unless a plugin or the output holds the frame.
+      frame.release();
+    }
+  }
+  limits.end("end-of-stream");
+}

@@ -1,0 +1,108 @@
+import { prepareDecoder } from "../../media/codecs/jpeg_decoder.ts";
+import type { Format } from "../../v4l2/format.ts";
+import type { PluginContext, Stream } from "../contract.ts";
+import type { Device } from "../device/device.ts";
+import { openQueue } from "../queue/open_queue.ts";
+import { BufferBudget } from "./buffer_budget.ts";
+import { Pump } from "./pump.ts";
+
+export const DEFAULT_TIMEOUT_US = 5e6;
+
+/** What every stream of a run is started with. */
+export interface StreamSettings {
+  /** The longest wait for a good frame, if the user gave one. */
+  readonly timeoutUs: number | undefined;
+  /** Whether somebody may ask a frame for its picture, which may need a decoder at hand. */
+  readonly decodes: boolean;
+  /** Aborts when the run ends. */
+  readonly signal: AbortSignal;
+  readonly emit: PluginContext["emit"];
+}
+
+/** One `STREAMON` to `STREAMOFF`: a device's buffers in one mode, and the pump that moves them. */
+export class ActiveStream {
+  /** What plugins and the log are told of it. */
+  readonly stream: Stream;
+  readonly pump: Pump;
+  readonly timeoutUs: number;
+  readonly #device: Device;
+  readonly #settings: StreamSettings;
+  readonly #cancel = (): void => this.pump.interrupt({ kind: "cancelled" });
+  #state: "open" | "stopped" | "closed" = "open";
+
+  /** Gets the buffers. The device does not stream yet. */
+  static async open(device: Device, settings: StreamSettings): Promise<ActiveStream> {
+    const format = device.format();
+    if (settings.decodes) await prepareDecoder(format.format);
+    return new ActiveStream(device, format, settings);
+  }
+
+  private constructor(device: Device, readonly format: Format, settings: StreamSettings) {
+    const { handle, capabilities, buffers } = device;
+    const fps = device.fps();
+    const intervalUs = fps ? 1e6 / fps : 0;
+    const queue = openQueue(handle, capabilities, format, buffers);
+    const budget = new BufferBudget(queue, {
+      intervalUs,
+      maxBuffers: buffers.maxBuffers,
+      // v4l2loopback writes over a buffer that is held; libcamerify names the wrong one after it.
+      isCircular: /loopback|libcamera/i.test(capabilities.driver),
+      onResize: (count) => settings.emit("buffers", { count }),
+    });
+    this.#device = device;
+    this.#settings = settings;
+    this.timeoutUs = settings.timeoutUs ?? Math.max(DEFAULT_TIMEOUT_US, 10 * intervalUs);
+    this.pump = new Pump(handle, queue, budget, this.timeoutUs);
+    this.stream = {
+      device: device.path,
+      driver: capabilities.driver,
+      card: capabilities.card,
+      io: queue.io,
+      format: format.format,
+      width: format.width,
+      height: format.height,
+      fps,
+      buffers: queue.buffers.length,
+      field: format.field,
+      colour: format.colour,
+    };
+  }
+
+  start(): void {
+    try {
+      this.pump.start();
+    } catch (error) {
+      throw this.#device.refusalToStart(error) ?? error;
+    }
+    this.#settings.signal.addEventListener("abort", this.#cancel);
+    this.enforceControls();
+  }
+
+  /** Some cameras forget their controls when the stream starts, or at its first frame. */
+  enforceControls(): void {
+    try {
+      for (const message of this.#device.controls.enforce(this.#device.handle)) {
+        this.#settings.emit("warning", { message });
+      }
+    } catch (error) {
+      this.pump.interrupt({ kind: "failed", error });
+    }
+  }
+
+  /** Frames that are held stay valid. */
+  async stop(): Promise<void> {
+    if (this.#state !== "open") return;
+    this.#state = "stopped";
+    this.#settings.signal.removeEventListener("abort", this.#cancel);
+    await this.pump.stop();
+  }
+
+  async close(): Promise<void> {
+    await this.stop();
+    if (this.#state === "closed") return;
+    this.#state = "closed";
+    this.pump.close();
+    // Only that ends a capture by `read`. Whoever needs the device next opens it again.
+    if (this.stream.io === "read") this.#device.close();
+  }
+}

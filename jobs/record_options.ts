@@ -1,0 +1,31 @@
+import type { Duration } from "../base/values.ts";
+import type { CaptureOptions } from "./capture.ts";
+import type { OutputIo } from "./device_output_options.ts";
+
+/** How pictures are written. */
+export interface FileOptions {
+  /** The file type, where the name has none. */
+  readonly as?: string;
+  /** JPEG quality, from 1 to 100. */
+  readonly quality?: number | string;
+  /** Turns pictures clockwise by 90, 180 or 270 degrees. */
+  readonly rotate?: number | string;
+  /** Mirrors pictures, after any turn: `"h"` or `"v"`. */
+  readonly flip?: string;
+  /** Lets `record` replace a file. `snap` always does. */
+  readonly overwrite?: boolean;
+}
+
+/** What `record` takes. */
+export interface RecordOptions extends CaptureOptions, FileOptions {
+  /** `"auto"` compresses raw frames to MJPEG and copies compressed ones. */
+  readonly codec?: "auto" | "copy" | "mjpeg";
+  /** Starts a new file after this long. */
+  readonly segment?: Duration;
+  /** A memory-to-memory device that converts or encodes the frames, after the plugins. */
+  readonly through?: string | number;
+  /** What that device is to make. Default: one of its formats that the file can hold. */
+  readonly throughFormat?: string;
+  /** The I/O method of both its queues. Default: `"auto"`. */
+  readonly throughIo?: OutputIo;
+}

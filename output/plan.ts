@@ -1,0 +1,20 @@
+import type { FileType } from "./file_types.ts";
+import type { Transform } from "./transform.ts";
+
+/** What is to be written, and how: the checked options. */
+export interface Plan {
+  /** A path, a pattern, or `-`. */
+  readonly name: string;
+  readonly type: FileType;
+  /** Whether each frame is a picture of its own. */
+  readonly isStills: boolean;
+  /** Whether the output is a pipe or a device, so that there can be no second file. */
+  readonly isStream: boolean;
+  readonly mayReplace: boolean;
+  readonly codec: "auto" | "copy" | "mjpeg";
+  readonly quality: number | undefined;
+  readonly segmentUs: number | undefined;
+  /** `undefined` when pictures stay as they are. */
+  readonly transform: Transform | undefined;
+  readonly signal: AbortSignal | undefined;
+}
