@@ -13,7 +13,9 @@ export const COMMANDS: Readonly<Record<string, () => Promise<{ default: Command 
   forward: () => import("./commands/forward.ts"),
   report: () => import("./commands/report.ts"),
   plugins: () => import("./commands/plugins.ts"),
-  completions: () => import("./commands/completions.ts"),
+  completions: async () => ({
+    default: (await import("./commands/completions.ts")).completionsOf(loadCommands),
+  }),
 };
 
 export async function loadCommands(): Promise<Map<string, Command>> {

@@ -2,7 +2,7 @@ import { Analysis } from "./analysis.ts";
 import { bytesOf, checkPageName, pageNameFor, writePage } from "./files.ts";
 import { renderPage } from "./page.ts";
 import { readLog } from "./read_log.ts";
-import type { Report } from "./report.ts";
+import type { Report } from "./result.ts";
 import { judge } from "./verdict.ts";
 
 /** Does the work of `report`. */

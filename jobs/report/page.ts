@@ -7,7 +7,7 @@ import plotsScript from "./page/plots.js" with { type: "text" };
 import styles from "./page/report.css" with { type: "text" };
 import template from "./page/report.html" with { type: "text" };
 import textScript from "./page/text.js" with { type: "text" };
-import type { Report } from "./report.ts";
+import type { Report } from "./result.ts";
 
 /** The camera, its mode and the starting time, as far as the log tells. */
 function factsOf({ firstStream, firstFrame }: Analysis): string[] {

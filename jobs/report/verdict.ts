@@ -3,7 +3,7 @@ import type { Figures } from "../../base/summary.ts";
 import { SLOW } from "../../capture/run/cause.ts";
 import type { Analysis } from "./analysis.ts";
 import { shortened } from "./incidents.ts";
-import type { Report } from "./report.ts";
+import type { Report } from "./result.ts";
 
 type Judgement = Omit<Report, keyof Figures | "warnings" | "page">;
 
