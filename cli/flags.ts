@@ -1,6 +1,20 @@
-// The flags that commands share. Their values stay text: the library checks them.
+// Every flag. Its entry gives the parsing, the help, the completions and, by `deno task flags`,
+// docs/flags.md. Values stay text: the library checks them.
+
+/** The headings of the help, in its order. */
+export const FLAG_GROUPS = [
+  "Camera",
+  "Mode",
+  "Limits",
+  "Output",
+  "Plugins and log",
+  "Converter or encoder",
+  "Buffers",
+  "General",
+] as const;
 
 export interface Flag {
+  readonly group: typeof FLAG_GROUPS[number];
   readonly brief: string;
   /** What stands for its value in the help. A flag without one is a switch. */
   readonly placeholder?: string;
@@ -25,70 +39,186 @@ export function flagName(key: string): string {
 
 export const ALIASES = { d: "device", q: "quiet", v: "verbose" } as const;
 
-export const OUTPUT_METHODS = ["auto", "write", "mmap", "userptr", "dmabuf"];
+/** The short form of a flag, if it has one. */
+export function flagLetter(key: string): string | undefined {
+  return Object.entries(ALIASES).find(([, long]) => long === key)?.[0];
+}
+
+const OUTPUT_METHODS = ["auto", "write", "mmap", "userptr", "dmabuf"];
 
 export const GENERAL = {
-  json: { brief: "Print the result as JSON" },
-  quiet: { brief: "No progress and no summary" },
-  verbose: { brief: "Print every ioctl" },
+  json: { group: "General", brief: "Print the result as JSON" },
+  quiet: { group: "General", brief: "No progress and no summary" },
+  verbose: { group: "General", brief: "Print every ioctl" },
 } as const satisfies Flags;
 
 export const DEVICE = {
   device: {
+    group: "Camera",
     placeholder: "DEVICE",
     brief: "Path, number, part of a name, serial:…, port:… or virtual",
   },
 } as const satisfies Flags;
 
-export const MODE = {
-  format: { placeholder: "FORMAT", brief: "Fourcc or usual name: MJPG, yuyv422, …" },
-  size: { placeholder: "SIZE", brief: "1280x720, 720p or max" },
-  fps: { placeholder: "RATE", brief: "30, 29.97 or 30000/1001" },
-} as const satisfies Flags;
-
-export const BUFFERS = {
-  io: {
-    placeholder: "METHOD",
-    brief: "auto (default), read, mmap, userptr or dmabuf",
-    choices: ["auto", "read", "mmap", "userptr", "dmabuf"],
-  },
-  buffers: { placeholder: "N", brief: "Buffers to ask the driver for (default: 6)" },
-} as const satisfies Flags;
-
-export const ENDS = {
-  frames: { placeholder: "N", brief: "End after N good frames" },
-  duration: { placeholder: "TIME", brief: "End after 500ms, 10s, 1.5m, 2h, …" },
+export const CONTROLS = {
+  ...DEVICE,
+  watch: { group: "Output", brief: "Print changes until Ctrl-C; with --json, one a line" },
 } as const satisfies Flags;
 
 /** What every command that streams from a camera takes. */
 export const CAPTURE = {
   ...DEVICE,
-  ...MODE,
-  input: { placeholder: "INPUT", brief: "Input, by number or name" },
-  standard: { placeholder: "NAME", brief: "TV standard (default: as detected)" },
-  set: { placeholder: "NAME=VALUE", repeats: true, brief: "Set a control; repeatable" },
-  skip: { placeholder: "N", brief: "Drop exactly N frames first" },
+  format: { group: "Mode", placeholder: "FORMAT", brief: "Fourcc or usual name: MJPG, yuyv422, …" },
+  size: { group: "Mode", placeholder: "SIZE", brief: "1280x720, 720p or max" },
+  fps: { group: "Mode", placeholder: "RATE", brief: "30, 29.97 or 30000/1001" },
+  input: { group: "Camera", placeholder: "INPUT", brief: "Input, by number or name" },
+  standard: { group: "Mode", placeholder: "NAME", brief: "TV standard (default: as detected)" },
+  set: {
+    group: "Camera",
+    placeholder: "NAME=VALUE",
+    repeats: true,
+    brief: "Set a control; repeatable",
+  },
+  skip: { group: "Limits", placeholder: "N", brief: "Drop exactly N frames first" },
   plugin: {
+    group: "Plugins and log",
     placeholder: "PLUGIN",
     repeats: true,
     brief: "NAME_OR_PATH[,key=value…]; repeatable. See `v4cap plugins`",
   },
-  log: { placeholder: "FILE", brief: "Timestamp log: .jsonl, .csv or -" },
-  timeout: { placeholder: "TIME", brief: "Longest wait for a frame (default: 5s)" },
-  reconnect: { brief: "Wait for a lost camera and go on" },
-  ...BUFFERS,
-  maxBuffers: { placeholder: "N", brief: "Grow to N buffers while plugins are slow (default: 32)" },
-  bufferSize: { placeholder: "BYTES", brief: "Make each plane at least this large" },
+  log: { group: "Plugins and log", placeholder: "FILE", brief: "Timestamp log: .jsonl, .csv or -" },
+  timeout: {
+    group: "Limits",
+    placeholder: "TIME",
+    brief: "Longest wait for a frame (default: 5s)",
+  },
+  reconnect: { group: "Camera", brief: "Wait for a lost camera and go on" },
+  io: {
+    group: "Buffers",
+    placeholder: "METHOD",
+    brief: "auto (default), read, mmap, userptr or dmabuf",
+    choices: ["auto", "read", "mmap", "userptr", "dmabuf"],
+  },
+  buffers: {
+    group: "Buffers",
+    placeholder: "N",
+    brief: "Buffers to ask the driver for (default: 6)",
+  },
+  maxBuffers: {
+    group: "Buffers",
+    placeholder: "N",
+    brief: "Grow to N buffers while plugins are slow (default: 32)",
+  },
+  bufferSize: {
+    group: "Buffers",
+    placeholder: "BYTES",
+    brief: "Make each plane at least this large",
+  },
 } as const satisfies Flags;
 
-export const FILE = {
-  as: { placeholder: "TYPE", brief: "File type, where the name has none" },
-  quality: { placeholder: "Q", brief: "JPEG quality, 1 to 100" },
+const ENDS = {
+  frames: { group: "Limits", placeholder: "N", brief: "End after N good frames" },
+  duration: { group: "Limits", placeholder: "TIME", brief: "End after 500ms, 10s, 1.5m, 2h, …" },
+} as const satisfies Flags;
+
+/** What both `snap` and `record` take. */
+const FILE = {
+  as: { group: "Output", placeholder: "TYPE", brief: "File type, where the name has none" },
+  quality: { group: "Output", placeholder: "Q", brief: "JPEG quality, 1 to 100" },
   rotate: {
+    group: "Output",
     placeholder: "DEGREES",
     brief: "Turn clockwise by 90, 180 or 270",
     choices: ["90", "180", "270"],
   },
-  flip: { placeholder: "h|v", brief: "Mirror, after any turn", choices: ["h", "v"] },
-  overwrite: { brief: "Let record replace a file" },
+  flip: {
+    group: "Output",
+    placeholder: "h|v",
+    brief: "Mirror, after any turn",
+    choices: ["h", "v"],
+  },
+  overwrite: { group: "Output", brief: "Let record replace a file" },
+} as const satisfies Flags;
+
+export const SNAP = {
+  count: { group: "Limits", placeholder: "N", brief: "Take N pictures" },
+  every: {
+    group: "Limits",
+    placeholder: "TIME",
+    brief: "Time between pictures; no end without --count",
+  },
+  ...FILE,
+  ...CAPTURE,
+} as const satisfies Flags;
+
+export const RECORD = {
+  ...ENDS,
+  codec: {
+    group: "Output",
+    placeholder: "CODEC",
+    brief: "auto (default), copy or mjpeg",
+    choices: ["auto", "copy", "mjpeg"],
+  },
+  segment: { group: "Output", placeholder: "TIME", brief: "Start a new file after this long" },
+  through: {
+    group: "Converter or encoder",
+    placeholder: "DEVICE",
+    brief: "Pass frames through a converter or encoder",
+  },
+  throughFormat: {
+    group: "Converter or encoder",
+    placeholder: "FORMAT",
+    brief: "What that device is to make",
+  },
+  throughIo: {
+    group: "Converter or encoder",
+    placeholder: "METHOD",
+    brief: "Its method: auto (default), mmap, userptr or dmabuf",
+    choices: ["auto", "mmap", "userptr", "dmabuf"],
+  },
+  ...FILE,
+  ...CAPTURE,
+} as const satisfies Flags;
+
+export const WATCH = { ...ENDS, ...CAPTURE } as const satisfies Flags;
+
+export const FORWARD = {
+  to: { group: "Output", placeholder: "DEVICE", brief: "The output device (required)" },
+  toIo: {
+    group: "Output",
+    placeholder: "METHOD",
+    brief: "Its method: auto (default), write, mmap, userptr or dmabuf",
+    choices: OUTPUT_METHODS,
+  },
+  ...ENDS,
+  ...CAPTURE,
+  maxBuffers: {
+    ...CAPTURE.maxBuffers,
+    brief: "Grow to N buffers while the output is slow (default: 6)",
+  },
+} as const satisfies Flags;
+
+export const PLAY = {
+  ...ENDS,
+  device: {
+    group: "Output",
+    placeholder: "DEVICE",
+    brief: "The output (default: the first output node)",
+  },
+  as: {
+    group: "Mode",
+    placeholder: "TYPE",
+    brief: "raw or y4m (default: by name and first bytes)",
+    choices: ["raw", "y4m"],
+  },
+  format: { ...CAPTURE.format, brief: "Of raw frames, or to convert Y4M to" },
+  size: { ...CAPTURE.size, brief: "Of raw frames (default: the device's)" },
+  fps: { ...CAPTURE.fps, brief: "The pace (default: the file's, else the device's)" },
+  io: {
+    ...CAPTURE.io,
+    brief: "auto (default), write, mmap, userptr or dmabuf",
+    choices: OUTPUT_METHODS,
+  },
+  buffers: { ...CAPTURE.buffers, brief: "Buffers to ask the driver for (default: 4)" },
+  timeout: { ...CAPTURE.timeout, brief: "Longest wait for the device (default: 5s)" },
 } as const satisfies Flags;

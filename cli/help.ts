@@ -1,5 +1,5 @@
 import type { Command } from "./command.ts";
-import { ALIASES, flagName, GENERAL } from "./flags.ts";
+import { type Flag, FLAG_GROUPS, flagLetter, flagName, GENERAL } from "./flags.ts";
 import { table, type Terminal } from "./terminal.ts";
 
 const EXAMPLES = [
@@ -33,22 +33,39 @@ export function generalHelp(terminal: Terminal, commands: ReadonlyMap<string, Co
   ].join("\n");
 }
 
+/** A command's arguments, as in `LOG [FILE]`. */
+export function argumentsText(command: Command): string[] {
+  return command.arguments.map(({ placeholder, optional, repeats }) =>
+    optional ? `[${placeholder}${repeats ? "…" : ""}]` : placeholder
+  );
+}
+
+/** As in `-d, --device DEVICE`. */
+export function flagText(key: string, { placeholder }: Flag): string {
+  const letter = flagLetter(key);
+  return `${letter ? `-${letter}, ` : ""}--${flagName(key)}${placeholder ? ` ${placeholder}` : ""}`;
+}
+
+function flagSections(terminal: Terminal, command: Command): string[] {
+  const flags = Object.entries<Flag>({ ...command.flags, ...GENERAL });
+  // One table, so that the columns line up from group to group.
+  const lines = table(
+    flags.map(([key, flag]) => [(flagLetter(key) ? "" : "    ") + flagText(key, flag), flag.brief]),
+  );
+  return FLAG_GROUPS.flatMap((group) => {
+    const rows = lines.filter((_, at) => flags[at]![1].group === group).map((line) => [line]);
+    return section(terminal, group, rows);
+  });
+}
+
 export function commandHelp(terminal: Terminal, name: string, command: Command): string {
-  const usage = command.arguments.map(({ placeholder, optional, repeats }) => {
-    return optional ? `[${placeholder}${repeats ? "…" : ""}]` : placeholder;
-  });
-  const flags = Object.entries({ ...command.flags, ...GENERAL }).map(([key, flag]) => {
-    const letter = Object.entries(ALIASES).find(([, long]) => long === key)?.[0];
-    const value = "placeholder" in flag ? ` ${flag.placeholder}` : "";
-    return [`${letter ? `-${letter},` : "   "} --${flagName(key)}${value}`, flag.brief];
-  });
   return [
     `${command.brief}.`,
     ...command.details ? [command.details] : [],
     "",
-    `Usage: v4cap ${[name, "[FLAGS]", ...usage].join(" ")}`,
+    `Usage: v4cap ${[name, "[FLAGS]", ...argumentsText(command)].join(" ")}`,
     ...table(command.arguments.map(({ placeholder, brief }) => [placeholder, brief]), "  "),
     ...section(terminal, "Examples", exampleRows(command.examples)),
-    ...section(terminal, "Flags", flags),
+    ...flagSections(terminal, command),
   ].join("\n");
 }

@@ -3,7 +3,7 @@ import { locate, withNode } from "../../capture/device/node.ts";
 import { applyControls, watchControls } from "../../jobs/controls.ts";
 import { parseSetting } from "../capturing.ts";
 import { command } from "../command.ts";
-import { DEVICE } from "../flags.ts";
+import { CONTROLS } from "../flags.ts";
 import { table } from "../terminal.ts";
 
 /** How many elements of an array a listing shows. */
@@ -62,7 +62,7 @@ export default command({
     repeats: true,
     brief: "A control to read or set",
   }],
-  flags: { ...DEVICE, watch: { brief: "Print changes until Ctrl-C; with --json, one a line" } },
+  flags: CONTROLS,
   async run({ terminal, signal }, { device, watch, json, quiet, verbose }, ...args) {
     const names = args.map((text) => text.split("=")[0]!);
     const values = Object.fromEntries(args.filter((text) => text.includes("=")).map(parseSetting));

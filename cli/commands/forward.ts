@@ -1,7 +1,7 @@
 import { forward, type ForwardOptions } from "../../jobs/forward.ts";
 import { runCapture } from "../capturing.ts";
 import { command } from "../command.ts";
-import { CAPTURE, ENDS, OUTPUT_METHODS } from "../flags.ts";
+import { FORWARD } from "../flags.ts";
 
 export default command({
   brief: "Pass a camera's buffers to an output device",
@@ -10,20 +10,7 @@ export default command({
     "forward --to /dev/video10 --size 720p --plugin ./blur.ts",
   ],
   arguments: [],
-  flags: {
-    to: { placeholder: "DEVICE", brief: "The output device (required)" },
-    toIo: {
-      placeholder: "METHOD",
-      brief: "Its method: auto (default), write, mmap, userptr or dmabuf",
-      choices: OUTPUT_METHODS,
-    },
-    ...ENDS,
-    ...CAPTURE,
-    maxBuffers: {
-      placeholder: "N",
-      brief: "Grow to N buffers while the output is slow (default: 6)",
-    },
-  },
+  flags: FORWARD,
   run: (session, flags) =>
     runCapture(session, flags, {}, (options) => forward(flags.device, options as ForwardOptions)),
 });

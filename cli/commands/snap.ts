@@ -2,7 +2,7 @@ import { snap } from "../../jobs/snap.ts";
 import { STILL_TYPES } from "../../output/file_types.ts";
 import { runCapture } from "../capturing.ts";
 import { command } from "../command.ts";
-import { CAPTURE, FILE } from "../flags.ts";
+import { SNAP } from "../flags.ts";
 
 export default command({
   brief: "Take a picture, or a time-lapse",
@@ -17,13 +17,7 @@ export default command({
     optional: true,
     brief: ".jpg, .png, .ppm, .pgm, .raw or -; may hold %04d and {time}",
   }],
-  flags: {
-    count: { placeholder: "N", brief: "Take N pictures" },
-    every: { placeholder: "TIME", brief: "Time between pictures; no end without --count" },
-    ...FILE,
-    as: { ...FILE.as, choices: STILL_TYPES },
-    ...CAPTURE,
-  },
+  flags: { ...SNAP, as: { ...SNAP.as, choices: STILL_TYPES } },
   run(session, flags, file?: string) {
     const shown = { file, isStills: true, frames: Number(flags.count ?? Infinity) };
     return runCapture(session, flags, shown, (options) => snap(flags.device, file, options));

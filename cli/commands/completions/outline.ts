@@ -3,7 +3,7 @@
 import { allFormats } from "../../../media/pixels/formats.ts";
 import { describeBuiltins } from "../../../plugins/builtins.ts";
 import type { Argument, Command } from "../../command.ts";
-import { ALIASES, type Flag, flagName, type Flags, GENERAL } from "../../flags.ts";
+import { type Flag, flagLetter, flagName, type Flags, GENERAL } from "../../flags.ts";
 
 /** What a shell offers for a value. */
 export interface Completion {
@@ -29,7 +29,7 @@ export interface CommandOutline {
 }
 
 const FILES: Completion = { words: [], paths: "files" };
-const HELP: Flags = { help: { brief: "List this command's flags" } };
+const HELP: Flags = { help: { group: "General", brief: "List this command's flags" } };
 
 async function offersByPlaceholder(): Promise<Record<string, Completion>> {
   const formats = allFormats().flatMap(({ fourcc, names }) => [fourcc.trim(), ...names]);
@@ -52,7 +52,7 @@ export async function outline(commands: ReadonlyMap<string, Command>): Promise<C
     brief: command.brief,
     flags: Object.entries<Flag>({ ...command.flags, ...GENERAL, ...HELP }).map(([key, flag]) => ({
       name: flagName(key),
-      letter: Object.entries(ALIASES).find(([, long]) => long === key)?.[0],
+      letter: flagLetter(key),
       brief: flag.brief,
       repeats: flag.repeats ?? false,
       value: flag.placeholder === undefined ? undefined : offerFor(flag),
