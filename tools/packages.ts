@@ -1,47 +1,105 @@
-// The Debian packages that the tests need.
+// What the tests need besides Deno, and the Debian packages that give it.
 
-const PACKAGES = [
+export interface Need {
+  readonly packages: readonly string[];
+  /** What shows that it is there: programs (`a|b` is either), libraries and absolute paths. */
+  readonly signs: readonly string[];
+  /** Matches the path or the code of a test that needs it. */
+  readonly usedBy: RegExp;
+  /** It fetches one of Debian 12's kernels for x86-64. */
+  readonly isDebianOnly?: true;
+}
+
+export const NEEDS: readonly Need[] = [
   // The kernel under test, and its witness
-  ...[
-    "qemu-system-x86",
-    "busybox-static",
-    "cpio",
-    "kmod",
-    "xz-utils",
-    "make",
-    "libelf1",
-    "v4l-utils",
-  ],
-  // Struct layouts, and fakecam
-  ...["gcc", "libc6-dev", "gcc-aarch64-linux-gnu", "libc6-dev-arm64-cross"],
+  {
+    packages: ["qemu-system-x86", "busybox-static", "cpio", "kmod", "xz-utils", "v4l-utils"],
+    signs: ["qemu-system-x86_64", "busybox", "cpio", "depmod", "xz", "v4l2-ctl"],
+    usedBy: /^tests\/kernel\//,
+    isDebianOnly: true,
+  },
+  // The drivers that vivid-vm builds. The kernel's build tools are only unpacked, without their libraries.
+  {
+    packages: ["make", "gcc", "gcc-12", "libc6-dev", "libelf1", "libssl3"],
+    signs: ["make", "cc", "gcc-12", "/usr/include/stdio.h", "libelf.so.1", "libcrypto.so.3"],
+    usedBy: /"VM_(DRIVERS|M2M)"/,
+  },
+  {
+    packages: ["libcamera-tools", "libcamera-v4l2"],
+    signs: ["libcamerify", "/usr/lib/x86_64-linux-gnu/v4l2-compat.so"],
+    usedBy: /libcamerify/,
+  },
+  { packages: ["gcc", "libc6-dev"], signs: ["cc", "/usr/include/stdio.h"], usedBy: /fakecam/ },
+  // Struct layouts
+  {
+    packages: ["gcc", "libc6-dev", "gcc-aarch64-linux-gnu", "libc6-dev-arm64-cross"],
+    signs: [
+      "x86_64-linux-gnu-gcc",
+      "aarch64-linux-gnu-gcc",
+      "/usr/aarch64-linux-gnu/include/stdio.h",
+    ],
+    usedBy: /kernel-headers/,
+    isDebianOnly: true,
+  },
+  // Deno for aarch64
+  {
+    packages: ["qemu-user-static", "libc6-arm64-cross", "libgcc-s1-arm64-cross"],
+    signs: [
+      "qemu-aarch64-static",
+      "/usr/aarch64-linux-gnu/lib/libc.so.6",
+      "/usr/aarch64-linux-gnu/lib/libgcc_s.so.1",
+    ],
+    usedBy: /qemu-aarch64/,
+  },
   // Independent readers
-  ...["ffmpeg", "mkvtoolnix", "imagemagick", "chromium", "fonts-dejavu-core"],
+  { packages: ["ffmpeg"], signs: ["ffmpeg", "ffprobe"], usedBy: /\bff(mpeg|probe)\b/ },
+  { packages: ["mkvtoolnix"], signs: ["mkvinfo"], usedBy: /"mkv(info|merge|extract)"/ },
+  { packages: ["imagemagick"], signs: ["convert", "identify"], usedBy: /"(convert|identify)"/ },
+  { packages: ["libjpeg-turbo-progs"], signs: ["djpeg"], usedBy: /\b([cd]jpeg|jpegtran)\b/ },
+  {
+    packages: ["chromium", "fonts-dejavu-core"],
+    signs: ["chromium|chromium-browser|google-chrome"],
+    usedBy: /playwright-core/,
+  },
   // Completions, and an install from git
-  ...["zsh", "fish", "git"],
-  // The native codecs
-  ...["libturbojpeg0", "libyuv0"],
+  { packages: ["zsh", "fish"], signs: ["zsh", "fish", "script"], usedBy: /"(zsh|fish) / },
+  { packages: ["git"], signs: ["git"], usedBy: /"git[ "]/ },
+  // The native libraries
+  {
+    packages: ["libturbojpeg0", "libyuv0"],
+    signs: ["libturbojpeg.so.0", "libyuv.so.0"],
+    usedBy: /"lib(turbojpeg|yuv)"/,
+  },
+  { packages: ["libasound2"], signs: ["libasound.so.2"], usedBy: /asound/ },
 ];
 
-export async function missingPackages(): Promise<string[]> {
-  const args = ["--show", "--showformat=${db:Status-Status} ${Package}\\n", ...PACKAGES];
-  const query = await Promise.try(() => new Deno.Command("dpkg-query", { args }).output()).catch(
-    () => undefined,
-  );
-  const lines = new TextDecoder().decode(query?.stdout).split("\n");
-  return PACKAGES.filter((name) => !lines.includes(`installed ${name}`));
+/** Whether this is the system that has those packages and kernels. */
+export function isDebian12(): boolean {
+  try {
+    const release = Deno.readTextFileSync("/etc/debian_version");
+    return release.startsWith("12.") && Deno.build.arch === "x86_64";
+  } catch {
+    return false;
+  }
+}
+
+async function missingPackages(): Promise<string[]> {
+  const names = [...new Set(NEEDS.flatMap(({ packages }) => packages))];
+  const args = ["--show", "--showformat=${db:Status-Status} ${Package}\\n", ...names];
+  const { stdout } = await new Deno.Command("dpkg-query", { args }).output();
+  const lines = new TextDecoder().decode(stdout).split("\n");
+  return names.filter((name) => !lines.includes(`installed ${name}`));
 }
 
 async function aptGet(...args: string[]): Promise<void> {
   const env = { DEBIAN_FRONTEND: "noninteractive" };
-  const command = new Deno.Command("apt-get", { args: ["-qq", ...args], env, stderr: "inherit" });
-  await Promise.try(() => command.output()).catch(() => console.error("There is no apt-get here"));
+  await new Deno.Command("apt-get", { args: ["-qq", ...args], env, stderr: "inherit" }).output();
 }
 
-/** Needs root. */
-export async function installMissing(): Promise<void> {
+/** Needs root. Kernels are fetched by exact version, so a run that may fetch one asks to `refresh`. */
+export async function installMissing(refresh: boolean): Promise<void> {
   const missing = await missingPackages();
-  // The kernels are fetched by their exact versions, so the lists have to be current.
-  await aptGet("update");
+  if (refresh || missing.length > 0) await aptGet("update");
   if (missing.length === 0) return;
   console.log(`Installing ${missing.join(" ")}`);
   await aptGet("install", "--yes", "--no-install-recommends", ...missing);

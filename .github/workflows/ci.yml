@@ -12,7 +12,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-24.04
-    # The kernel tests need Debian 12, and root to make device nodes.
+    # The kernel tests need Debian 12, and root installs their packages.
     container: node:20-bookworm
     timeout-minutes: 30
     steps:

@@ -1,0 +1,35 @@
+// The suites: `host`, and one for each folder of tests/kernel. Paths are from the project's root.
+
+import { existsSync, globSync } from "node:fs";
+import { basename, relative } from "node:path";
+
+export interface Suite {
+  readonly name: string;
+  readonly files: readonly string[];
+  /** The settings of tools/vivid-vm, for a suite that runs in a guest: its folder's vm.json. */
+  readonly vm?: Readonly<Record<string, string>>;
+}
+
+export function findSuites(): Suite[] {
+  const files = globSync("tests/**/*_test.ts").sort();
+  const inGuests = [...Deno.readDirSync("tests/kernel")]
+    .filter(({ isDirectory }) => isDirectory)
+    .map(({ name }) => `tests/kernel/${name}`).sort()
+    .map((folder) => ({
+      name: basename(folder),
+      files: files.filter((file) => file.startsWith(`${folder}/`)),
+      vm: settingsIn(`${folder}/vm.json`),
+    }));
+  const onHost = files.filter((file) => !inGuests.some((suite) => suite.files.includes(file)));
+  return [{ name: "host", files: onHost }, ...inGuests];
+}
+
+function settingsIn(path: string): Record<string, string> {
+  return existsSync(path) ? JSON.parse(Deno.readTextFileSync(path)) : {};
+}
+
+/** The files of a suite that a word names: all by the suite's name, or some by a path. */
+export function filesNamed(word: string, { name, files }: Suite): readonly string[] {
+  const path = relative(".", word);
+  return files.filter((file) => word === name || `${file}/`.startsWith(`${path}/`));
+}
