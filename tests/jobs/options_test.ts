@@ -33,6 +33,7 @@ Deno.test("durations, sizes, rates and formats read as users write them", () => 
 Deno.test("any text gives a usable value or a usage error", () => {
   const text = fc.oneof(
     fc.string(),
+    fc.stringMatching(/^\d{1,4}(|\.\d|ms|h|p|[x/]\d{1,4})$/),
     fc.string({ unit: fc.constantFrom(..."0019./x-ehmsp "), maxLength: 12 }),
     fc.constantFrom(
       "constructor",
@@ -48,6 +49,7 @@ Deno.test("any text gives a usable value or a usage error", () => {
     (value) => parseSize(value) === "max" ? [] : Object.values(parseSize(value)),
     (value) => Object.values(parseRate(value)),
   ];
+  let accepted = 0;
   fc.assert(
     fc.property(text, fc.constantFrom(...parsers), (value, parse) => {
       let numbers;
@@ -57,9 +59,11 @@ Deno.test("any text gives a usable value or a usage error", () => {
         return assert.equal(error.exitCode, 2);
       }
       assert.ok(numbers.every((number) => Number.isSafeInteger(number) && number > 0));
+      accepted++;
     }),
     seeded,
   );
+  assert.ok(accepted >= 50, `Only ${accepted} texts were accepted`);
 });
 
 Deno.test("a fourcc survives being coded", () => {

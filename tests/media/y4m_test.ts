@@ -74,6 +74,7 @@ Deno.test("any Y4M header is either sensible or refused", () => {
     fc.constantFrom("0:1", "1:0", "25:1", "mono", "444alpha", "420p12", "constructor"),
   );
   const word = fc.tuple(fc.constantFrom(..."WHFICAX"), value).map((parts) => parts.join(""));
+  let accepted = 0;
   fc.assert(
     fc.property(fc.array(word, { maxLength: 4 }), (words) => {
       let header;
@@ -85,7 +86,9 @@ Deno.test("any Y4M header is either sensible or refused", () => {
       assert.ok(isSensibleSize(header.width, header.height));
       assert.ok(Number.isSafeInteger(header.frameBytes) && header.frameBytes > 0);
       assert.ok(!header.fps || header.fps.numerator / header.fps.denominator < Infinity);
+      if (words.length > 0) accepted++;
     }),
     SEEDED,
   );
+  assert.ok(accepted >= 20, `Only ${accepted} changed headers were accepted`);
 });

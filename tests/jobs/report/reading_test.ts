@@ -142,15 +142,18 @@ Deno.test("a file that cannot give true figures is refused, with the cause", asy
 Deno.test("a log with any bytes changed is read or refused, and nothing else", async () => {
   const change = fc.tuple(fc.nat(), fc.constantFrom(...'",;\n-e9.{}[]:\0é', "1e999", "null"));
   const changes = fc.array(change, { minLength: 1, maxLength: 5 });
+  const outcomes = [];
   const property = fc.asyncProperty(fc.constantFrom(JSONL, CSV), changes, async (whole, edits) => {
     let text = whole.slice(0, 2000);
     for (const [n, put] of edits) text = text.slice(0, n % 2000) + put + text.slice(n % 2000 + 1);
-    await read(text).then(
-      ({ figures }) => assert.ok(Number.isFinite(figures.fps)),
-      (error) => assert.ok(error instanceof V4capError, error),
-    );
+    const outcome = await read(text).catch((error) => error);
+    if (outcome instanceof Error) assert.ok(outcome instanceof V4capError, outcome);
+    else assert.ok(Number.isFinite(outcome.figures.fps));
+    outcomes.push(outcome);
   });
   await fc.assert(property, { seed: 1, numRuns: 400 });
+  const refused = outcomes.filter((outcome) => outcome instanceof Error).length;
+  assert.ok(refused >= 20 && refused <= 300, `${refused} of 400 logs were refused`);
 });
 
 testInFolder("a missing file and a folder are refused", async (folder) => {
