@@ -1,6 +1,7 @@
 // What the tests need besides Deno, and the Debian packages that give it.
 
 export interface Need {
+  /** The first stands for them all in messages. */
   readonly packages: readonly string[];
   /** What shows that it is there: programs (`a|b` is either), libraries and absolute paths. */
   readonly signs: readonly string[];
@@ -27,12 +28,12 @@ export const NEEDS: readonly Need[] = [
   {
     packages: ["libcamera-tools", "libcamera-v4l2"],
     signs: ["libcamerify", "/usr/lib/x86_64-linux-gnu/v4l2-compat.so"],
-    usedBy: /libcamerify/,
+    usedBy: /["`]libcamerify\b/,
   },
-  { packages: ["gcc", "libc6-dev"], signs: ["cc", "/usr/include/stdio.h"], usedBy: /fakecam/ },
+  { packages: ["gcc", "libc6-dev"], signs: ["cc", "/usr/include/stdio.h"], usedBy: /fakecam[^/]/ },
   // Struct layouts
   {
-    packages: ["gcc", "libc6-dev", "gcc-aarch64-linux-gnu", "libc6-dev-arm64-cross"],
+    packages: ["gcc-aarch64-linux-gnu", "libc6-dev-arm64-cross", "gcc", "libc6-dev"],
     signs: [
       "x86_64-linux-gnu-gcc",
       "aarch64-linux-gnu-gcc",

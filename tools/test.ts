@@ -4,8 +4,8 @@
 //
 // A suite is `host` or a folder of tests/kernel. A path is a test file or a folder of them.
 
-import { installMissing, isDebian12 } from "./packages.ts";
-import { obstacleTo, unmetNeeds } from "./testing/obstacles.ts";
+import { installMissing, isDebian12, type Need } from "./packages.ts";
+import { needsOf, remedyFor, unmetNeeds } from "./testing/obstacles.ts";
 import { runSuite } from "./testing/runner.ts";
 import { filesNamed, findSuites } from "./testing/suites.ts";
 
@@ -26,7 +26,7 @@ if (unknown !== undefined) {
 
 if (Deno.uid() === 0 && isDebian12()) await installMissing(words.length === 0);
 const unmet = unmetNeeds();
-const skipped: { file: string; obstacle: string }[] = [];
+const skipped = new Map<string, Need[]>();
 const ignored: string[] = [];
 let [passed, failed] = [0, 0];
 
@@ -34,8 +34,8 @@ for (const suite of suites) {
   const named = words.flatMap((word) => filesNamed(word, suite));
   const files: string[] = [];
   for (const file of words.length === 0 ? suite.files : new Set(named)) {
-    const obstacle = obstacleTo(file, suite, unmet);
-    if (obstacle) skipped.push({ file, obstacle });
+    const lacks = needsOf(file, suite, unmet);
+    if (lacks.length > 0) skipped.set(file, lacks);
     else files.push(file);
   }
   if (files.length === 0) continue;
@@ -47,12 +47,17 @@ for (const suite of suites) {
 }
 
 for (const name of ignored) console.log(`Skipped: ${name}`);
-for (const [obstacle, alike] of Map.groupBy(skipped, ({ obstacle }) => obstacle)) {
-  console.log(`Skipped: ${alike.map(({ file }) => file).join(" ")}\n  To run: ${obstacle}`);
+for (const [file, lacks] of skipped) {
+  console.log(`Skipped: ${file} (needs ${lacks.map(({ packages }) => packages[0]).join(", ")})`);
 }
-if (Deno.env.get("CI") && skipped.length > 0) {
-  console.log("In CI, each skipped file counts as a failure");
-  failed += skipped.length;
+if (skipped.size > 0) {
+  console.log(
+    `To run the ${skipped.size} skipped file(s): ${remedyFor([...skipped.values()].flat())}`,
+  );
+  if (Deno.env.get("CI")) {
+    console.log("In CI, each counts as a failure");
+    failed += skipped.size;
+  }
 }
 console.log(`${passed} passed, ${failed} failed`);
 Deno.exit(failed > 0 ? 1 : 0);

@@ -38,8 +38,8 @@ testInFolder("deno task test", async (cwd, { step }) => {
     assert.deepEqual(end, [1, "3 passed, 1 failed"]);
     assert.deepEqual(stdout.split("\n").slice(-5, -2), [
       "Skipped: ./tests/b/excused_test.ts => excused (no reason)",
-      "Skipped: tests/a/reader_test.ts",
-      "  To run: apt-get install reader",
+      "Skipped: tests/a/reader_test.ts (needs reader)",
+      "To run the 1 skipped file(s): apt-get install reader",
     ]);
   });
 

@@ -39,19 +39,18 @@ export function unmetNeeds(): Need[] {
   );
 }
 
-/** What it would take to run a test file, or nothing if it can run. */
-export function obstacleTo(
-  file: string,
-  { vm }: Suite,
-  unmet: readonly Need[],
-): string | undefined {
-  if (unmet.length === 0) return undefined;
+/** Those of `needs` that a test file has. */
+export function needsOf(file: string, { vm }: Suite, needs: readonly Need[]): Need[] {
   const text = [file, JSON.stringify(vm), codeOf(file)].join("\n");
-  const needs = unmet.filter(({ usedBy }) => usedBy.test(text));
-  if (needs.length === 0) return undefined;
-  if (needs.some(({ isDebianOnly }) => isDebianOnly) && !isDebian12()) {
-    return "use Debian 12 on x86-64, such as the container node:20-bookworm";
-  }
+  return needs.filter(({ usedBy }) => usedBy.test(text));
+}
+
+/** How to meet these needs. */
+export function remedyFor(needs: readonly Need[]): string {
   const packages = new Set(needs.flatMap(({ packages }) => packages));
-  return `apt-get install ${[...packages].join(" ")}`;
+  const install = `apt-get install ${[...packages].join(" ")}`;
+  const needsDebian = needs.some(({ isDebianOnly }) => isDebianOnly) && !isDebian12();
+  return needsDebian
+    ? `on Debian 12 for x86-64, as in the image node:20-bookworm, ${install}`
+    : install;
 }
