@@ -11,7 +11,7 @@ const FRAMES = 600;
 export async function measureFallback({ folder, v4cap }: Workshop): Promise<void> {
   const webcam = await plugIn(folder, { format: "YUYV", size: "1280x720", fps: 30 });
   const file = `${folder}/fallback.mkv`;
-  const { cpu, wall, megabytes, stdout } = await measure(
+  const { cpu, wall, mebibytes, stdout } = await measure(
     [...v4cap, "record", "-d", webcam.path, "--frames", `${FRAMES}`, "--json", file],
     { ...webcam.env, V4CAP_NATIVE: "0" },
   );
@@ -20,7 +20,7 @@ export async function measureFallback({ folder, v4cap }: Workshop): Promise<void
   printTable("Embedded codecs", ["Job", "Cores used", "Peak memory", "Frames lost", "No loss"], [[
     `${FRAMES} YUYV frames of 720p at 30 fps to \`.mkv\``,
     (cpu / wall).toFixed(2),
-    `${megabytes.toFixed(0)} MB`,
+    `${mebibytes.toFixed(0)} MiB`,
     `${dropped}`,
     verdict(dropped === 0),
   ]]);

@@ -14,8 +14,8 @@ export async function measureGrowth(workshop: Workshop): Promise<void> {
     await attempt({ ...setup, job: { ...job, frames: 1 } }, "v4cap");
     const short = await attempt({ ...setup, job }, "v4cap");
     const long = await attempt({ ...setup, job: { ...job, frames: 10 * job.frames } }, "v4cap");
-    const ratio = long.megabytes / short.megabytes;
-    rows.push([job.title, `${long.megabytes.toFixed(0)} MB`, ratio.toFixed(2), `${long.lost}`]);
+    const ratio = long.mebibytes / short.mebibytes;
+    rows.push([job.title, `${long.mebibytes.toFixed(0)} MiB`, ratio.toFixed(2), `${long.lost}`]);
   }
   printTable("Ten times the frames", ["Job", "Peak memory", "Ratio", "Frames lost"], rows);
 }

@@ -7,7 +7,7 @@ export interface Measurement {
   /** Seconds of user and system time, over all threads. */
   readonly cpu: number;
   /** Peak resident memory. */
-  readonly megabytes: number;
+  readonly mebibytes: number;
   readonly stdout: string;
   readonly stderr: string;
 }
@@ -17,7 +17,7 @@ export async function measure(command: readonly string[], env: Environment): Pro
   const { stdout, stderr } = await run(["time", "--format", "\\n%U %S %M", ...command], env);
   const wall = (performance.now() - startMs) / 1000;
   const [user, system, kibibytes] = stderr.trimEnd().split("\n").at(-1)!.split(" ").map(Number);
-  return { wall, cpu: user! + system!, megabytes: kibibytes! * 1024 / 1e6, stdout, stderr };
+  return { wall, cpu: user! + system!, mebibytes: kibibytes! / 1024, stdout, stderr };
 }
 
 export function quantile(values: readonly number[], fraction: number): number {

@@ -29,8 +29,7 @@ export async function demand(...programs: (keyof typeof PACKAGE_OF)[]): Promise<
   for (const program of ["cc", ...programs] as const) {
     await run(["which", program]).catch(() => missing.push(PACKAGE_OF[program]));
   }
-  if (missing.length > 0) console.error(`First run: apt-get install ${missing.join(" ")}`);
-  else if (Deno.uid() !== 0) console.error("fakecam makes a device node, so run this as root");
-  else return;
+  if (missing.length === 0) return;
+  console.error(`First run: apt-get install ${missing.join(" ")}`);
   Deno.exit(2);
 }

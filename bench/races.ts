@@ -44,7 +44,7 @@ async function race(workshop: Workshop, job: Job): Promise<Race> {
   return { job, ffmpegQuality: setup.ffmpegQuality, attempts };
 }
 
-function medianOf({ attempts }: Race, tool: Tool, figure: Job["figure"] | "megabytes"): number {
+function medianOf({ attempts }: Race, tool: Tool, figure: Job["figure"] | "mebibytes"): number {
   return median(attempts.get(tool)!.map((one) => one[figure]));
 }
 
@@ -67,8 +67,8 @@ function timeRow(race: Race): string[] {
 
 function resultRow(race: Race): string[] {
   const { job, attempts, ffmpegQuality } = race;
-  const ours = medianOf(race, "v4cap", "megabytes");
-  const theirs = medianOf(race, "ffmpeg", "megabytes");
+  const ours = medianOf(race, "v4cap", "mebibytes");
+  const theirs = medianOf(race, "ffmpeg", "mebibytes");
   const qualities = [...attempts].filter(([tool]) => tool !== "bare Deno loop").map(
     ([tool, [first]]) => {
       const setting = tool === "ffmpeg" && ffmpegQuality > 0 ? ` (\`-q:v ${ffmpegQuality}\`)` : "";
@@ -77,8 +77,8 @@ function resultRow(race: Race): string[] {
   );
   return [
     job.title,
-    `${ours.toFixed(0)} MB`,
-    `${theirs.toFixed(0)} MB`,
+    `${ours.toFixed(0)} MiB`,
+    `${theirs.toFixed(0)} MiB`,
     verdict(ours <= theirs),
     `${attempts.get("v4cap")!.reduce((sum, { lost }) => sum + lost!, 0)}`,
     !job.type ? "" : job.treatment === "copy" ? "identical" : qualities.join(", "),

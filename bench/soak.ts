@@ -21,7 +21,7 @@ const ALLOWANCES: readonly [keyof Resources, string, number][] = [
   ["descriptors", "Descriptors", 0],
   ["buffers", "Mapped buffers", 0],
   ["mappings", "All mappings", 0.1],
-  ["megabytes", "Resident MB", 0.1],
+  ["mebibytes", "Resident MiB", 0.1],
 ];
 
 await demand("ffmpeg");

@@ -15,7 +15,7 @@ export async function openWorkshop(): Promise<Workshop> {
   await run([Deno.execPath(), "run", "-A", "--no-lock", `${ROOT}/tools/build.ts`, folder]);
   await bundle("--output", `${folder}/bare_loop.js`, "bench/probes/bare_loop.ts");
   Deno.env.set("DENO_NO_UPDATE_CHECK", "1");
-  // Deno reads the journals of its caches at every start, and a developer's are megabytes long.
+  // Deno reads the journals of its caches at every start, and a developer's are mebibytes long.
   Deno.env.set("DENO_DIR", `${folder}/cache`);
   const deno = [Deno.execPath(), "run", ...RUN_FLAGS];
   return {

@@ -5,7 +5,6 @@ import type { Orientation } from "../media/picture.ts";
 import { chooseMethod } from "./encode/methods.ts";
 import { warmUp } from "./encode/warm_up.ts";
 import { isConverted } from "./file_types.ts";
-import { type CreateWriter, loadWriter } from "./files/load_writer.ts";
 import type { Writer } from "./files/writer.ts";
 import { FrameWriter } from "./frame_writer.ts";
 import type { Plan } from "./plan.ts";
@@ -69,4 +68,20 @@ export class FileOutput implements Output {
     await this.#frames.finish();
     if (!this.#frames.hasWritten) this.#frames.selector.explainEmpty(ended);
   }
+}
+
+type CreateWriter = (camera: string, context: PluginContext) => Writer;
+
+/** Loads the code for the plan's kind of file alone. */
+async function loadWriter(plan: Plan): Promise<CreateWriter> {
+  if (plan.isStills && !plan.isStream) {
+    const { Stills } = await import("./files/stills.ts");
+    return (_, context) => new Stills(plan, context);
+  }
+  const [{ Recording }, { loadContainer }] = await Promise.all([
+    import("./files/recording.ts"),
+    import("./files/containers.ts"),
+  ]);
+  const container = await loadContainer(plan);
+  return (camera, context) => new Recording(plan, container, camera, context);
 }

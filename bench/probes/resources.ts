@@ -7,7 +7,7 @@ export interface Resources {
   /** Mappings of a device's buffers. */
   readonly buffers: number;
   readonly mappings: number;
-  readonly megabytes: number;
+  readonly mebibytes: number;
 }
 
 function resources(): Resources {
@@ -16,7 +16,7 @@ function resources(): Resources {
     descriptors: [...Deno.readDirSync("/proc/self/fd")].length,
     buffers: mappings.filter((line) => line.includes("memfd:")).length,
     mappings: mappings.length,
-    megabytes: Deno.memoryUsage().rss / 1e6,
+    mebibytes: Deno.memoryUsage().rss / 2 ** 20,
   };
 }
 

@@ -2,6 +2,9 @@ import type { Figures } from "../../base/summary.ts";
 import type { FrameRecord } from "../contract.ts";
 import { Histogram } from "./histogram.ts";
 
+/** A rate below this share of the nominal one is slow, not just a crystal's error. */
+export const SLOW = 0.95;
+
 /** The fields of a frame that the figures rest on. */
 export type Measured = Pick<
   FrameRecord,

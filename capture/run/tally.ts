@@ -1,9 +1,8 @@
 import type { Ending, Summary } from "../../base/summary.ts";
 import type { FrameRecord } from "../contract.ts";
 import type { Timeline } from "../time/timeline.ts";
-import { likelyCause } from "./cause.ts";
 import type { Stage } from "./chain.ts";
-import { Statistics } from "./statistics.ts";
+import { SLOW, Statistics } from "./statistics.ts";
 
 /** Counts a run's frames and files, for its summary. */
 export class Tally {
@@ -33,15 +32,27 @@ export class Tally {
 
   summary(ended: Ending | null, stages: readonly Stage[], bytes: number): Summary {
     const { frames, dropped, damaged, durationUs, fps, ...spreads } = this.statistics.figures();
-    const cause = likelyCause({
-      lostByUs: this.#lostByUs,
-      lostByCamera: dropped - this.#lostByUs,
-      damaged,
-      nominalUs: this.#timeline.intervalUs,
-      measuredUs: this.#isGated || frames < 4 ? 0 : this.statistics.intervalUs,
-      stages,
-    });
+    const cause = this.#likelyCause(stages);
     const written = { file: this.#file, files: this.#files, bytes };
     return { frames, dropped, damaged, durationUs, fps, ended, ...cause, ...spreads, ...written };
+  }
+
+  /** Who most likely lost frames, or kept the rate low. */
+  #likelyCause(stages: readonly Stage[]): Pick<Summary, "cause" | "plugin"> {
+    const { frames, dropped, damaged, intervalUs } = this.statistics;
+    const nominalUs = this.#timeline.intervalUs;
+    const measuredUs = this.#isGated || frames < 4 ? 0 : intervalUs;
+    const lostByCamera = dropped - this.#lostByUs;
+    if (this.#lostByUs === 0 || this.#lostByUs < lostByCamera) {
+      const isSlow = nominalUs > 0 && measuredUs * SLOW > nominalUs;
+      return { cause: lostByCamera + damaged > 0 || isSlow ? "camera" : null, plugin: null };
+    }
+    const slowest = stages.toSorted((a, b) => b.burden - a.burden)[0];
+    // If no stage ever took as long as a frame, the whole process was held up.
+    if (!slowest || slowest.longestMs * 1000 < (nominalUs || measuredUs) * 0.8) {
+      return { cause: "system", plugin: null };
+    }
+    const { isUsers, plugin: { name = null } } = slowest;
+    return isUsers ? { cause: "plugin", plugin: name } : { cause: "output", plugin: null };
   }
 }

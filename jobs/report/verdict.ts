@@ -1,6 +1,6 @@
 import { counted } from "../../base/counted.ts";
 import type { Figures } from "../../base/summary.ts";
-import { SLOW } from "../../capture/run/cause.ts";
+import { SLOW } from "../../capture/run/statistics.ts";
 import type { Analysis } from "./analysis.ts";
 import { shortened } from "./incidents.ts";
 import type { Report } from "./result.ts";

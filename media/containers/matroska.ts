@@ -1,6 +1,6 @@
 // Matroska (RFC 9559), written so that it plays from a pipe and wherever it is cut off: each packet
 // is a cluster of its own, whose size is known at once. The length of the segment, its duration and
-// the place of its cues are filled in at the end.
+// the place of its cues are filled in at the end. The muxers on npm carry neither MJPEG nor raw video.
 
 import { joinBytes, totalLength } from "../bytes.ts";
 import { splitH264 } from "../h264.ts";

@@ -34,7 +34,7 @@ export async function openByteQueue(path: string, handlers: ByteQueueHandlers): 
   }
 }
 
-/** What waits for a slow disk or pipe, so that it holds nobody up. */
+/** What waits for a slow disk or pipe. Writing on the main thread would lose frames at each stall. */
 export class ByteQueue {
   readonly #path: string;
   readonly #target: Target;

@@ -7,6 +7,7 @@ import { cleanJpeg, findJpeg, type JpegSpan } from "../../media/jpeg_segments.ts
 import type { Picture } from "../../media/picture.ts";
 import { findFormat, pictureOf } from "../../media/pixels/formats.ts";
 import type { Plan } from "../plan.ts";
+import type { Coded } from "./coded.ts";
 import { chooseMethod, copies, type Method } from "./methods.ts";
 
 const DEFAULT_JPEG_QUALITY = 90;
@@ -17,13 +18,6 @@ export interface EncodeHints extends Provenance {
   readonly jpeg?: JpegSpan;
   /** Says that the picture's memory is no longer needed, before the result is ready. */
   readonly onRead?: () => void;
-}
-
-/** A picture as it will be stored. */
-export interface Coded extends Omit<Picture, "planes"> {
-  readonly parts: readonly Uint8Array[];
-  /** Lets a later picture have the memory of the parts. It may be called more than once. */
-  readonly recycle?: () => void;
 }
 
 type Encode = (picture: Picture, hints: EncodeHints) => Coded | Promise<Coded>;

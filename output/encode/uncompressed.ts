@@ -7,7 +7,7 @@ import { rangeOf } from "../../media/pixels/channels.ts";
 import { toPlanarYuv } from "../../media/pixels/convert.ts";
 import { rawFormat } from "../../media/pixels/planes.ts";
 import { convertPicture, tightPlanes } from "../../media/pixels/repack.ts";
-import type { Coded } from "./encoders.ts";
+import type { Coded } from "./coded.ts";
 
 /** 8-bit planar YUV or grey. */
 export function encodePlanar(picture: Picture): Coded {

@@ -1,5 +1,6 @@
 import { messageOf } from "../../base/errors.ts";
 import type { Frame } from "../../capture/contract.ts";
+import { joinBytes } from "../../media/bytes.ts";
 import { encodeJpeg } from "../../media/codecs/jpeg.ts";
 import { cleanJpeg } from "../../media/jpeg_segments.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
@@ -7,18 +8,7 @@ import { findFormat } from "../../media/pixels/formats.ts";
 /** A picture is followed by a rest this many times as long as it took: the capture comes first. */
 const REST_FACTOR = 2;
 
-type Waiter = (jpeg: Uint8Array | undefined) => void;
-
-/** The parts as one block of memory of its own. */
-export function joined(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
-  const whole = new Uint8Array(parts.reduce((length, part) => length + part.length, 0));
-  let at = 0;
-  for (const part of parts) {
-    whole.set(part, at);
-    at += part.length;
-  }
-  return whole;
-}
+type Viewer = (jpeg: Uint8Array | undefined) => void;
 
 /**
  * JPEGs on demand. A frame is touched only while a viewer waits for one, so a viewer who is still
@@ -29,7 +19,7 @@ export class LivePictures {
   problem: string | undefined;
   readonly #quality: number;
   readonly #warn: (message: string) => void;
-  readonly #waiters = new Set<Waiter>();
+  readonly #waiters = new Set<Viewer>();
   #format = "";
   #isJpeg = false;
   #work: Promise<void> | undefined;
@@ -44,7 +34,7 @@ export class LivePictures {
   next(signal: AbortSignal): Promise<Uint8Array | undefined> {
     return new Promise((resolve) => {
       if (signal.aborted) return resolve(undefined);
-      const waiter: Waiter = (jpeg) => {
+      const waiter: Viewer = (jpeg) => {
         this.#waiters.delete(waiter);
         signal.removeEventListener("abort", giveUp);
         resolve(jpeg);
@@ -93,7 +83,7 @@ export class LivePictures {
   async #jpegOf(frame: Frame): Promise<Uint8Array | undefined> {
     if (this.#isJpeg) {
       const parts = cleanJpeg(frame.data);
-      return parts && joined(parts);
+      return parts && joinBytes(parts);
     }
     const held = frame.hold();
     try {

@@ -1,7 +1,8 @@
 import { LIMITS } from "../../base/limits.ts";
+import { joinBytes } from "../../media/bytes.ts";
 import { type Access, refusalOf } from "./access.ts";
-import { joined, type LivePictures } from "./pictures.ts";
 import { PAGE } from "./page.ts";
+import type { LivePictures } from "./pictures.ts";
 import type { Status } from "./status.ts";
 
 const SNAPSHOT_WAIT_MS = 10_000;
@@ -30,7 +31,7 @@ function refuse(status: number, reason: string, headers = {}): Response {
 /** The boundary follows at once, since browsers show a picture only when they have seen it. */
 function partOf(jpeg: Uint8Array): Uint8Array {
   const head = `Content-Type: image/jpeg\r\nContent-Length: ${jpeg.length}\r\n\r\n`;
-  return joined([encoder.encode(head), jpeg, encoder.encode(`\r\n--${BOUNDARY}\r\n`)]);
+  return joinBytes([encoder.encode(head), jpeg, encoder.encode(`\r\n--${BOUNDARY}\r\n`)]);
 }
 
 /** Answers the preview's requests. */
@@ -77,7 +78,7 @@ export class Routes {
   async #snapshot(): Promise<Response> {
     const jpeg = await this.#pictures.next(AbortSignal.timeout(SNAPSHOT_WAIT_MS));
     return jpeg
-      ? reply(joined([jpeg]), "image/jpeg")
+      ? reply(joinBytes([jpeg]), "image/jpeg")
       : refuse(503, "No frame reached the preview.");
   }
 

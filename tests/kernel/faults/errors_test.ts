@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { record, watch } from "../../../mod.ts";
-import { readLog, testInFolder, until } from "../../support/cli.ts";
+import { readLog, run, testInFolder, until } from "../../support/cli.ts";
 import { failureOf, recorder } from "../../support/faulty_camera.ts";
 import { atFrame, cli, probe, resources, SINGLE, v4l2ctl } from "../../support/kernel.ts";
 
