@@ -1,34 +1,21 @@
 // From a name and options to what will be written, with every check that needs no camera.
 
 import { V4capError } from "../base/errors.ts";
-import {
-  type Duration,
-  invalidValue,
-  parseChoice,
-  parseDuration,
-  parseInteger,
-} from "../base/values.ts";
+import { invalidValue, parseChoice, parseDuration, parseInteger } from "../base/values.ts";
 import { checkWritable, kindOf, namesStream } from "../output/bytes/destination.ts";
 import { cannotWrite } from "../output/bytes/write_errors.ts";
 import { extensionOf, type FileType, parseFileType, STILL_TYPES } from "../output/file_types.ts";
 import { expandName, hasCounter, isPattern, withSuffix } from "../output/files/names.ts";
 import type { Plan } from "../output/plan.ts";
 import type { Transform } from "../output/transform.ts";
+import type { FileOptions, RecordOptions } from "./record_options.ts";
 
-/** What to write, and how. Most members are the flags of the same names. */
-export interface OutputOptions {
+/** What to write, and how. */
+export interface OutputOptions
+  extends FileOptions, Pick<RecordOptions, "codec" | "segment" | "signal"> {
   readonly job: "snap" | "record";
   /** How many pictures `snap` takes; `Infinity` for an endless time-lapse. */
   readonly count?: number;
-  readonly as?: string;
-  readonly overwrite?: boolean;
-  readonly codec?: string;
-  readonly quality?: number | string;
-  readonly segment?: Duration;
-  readonly rotate?: number | string;
-  readonly flip?: string;
-  /** Ends the wait for a FIFO's first reader. */
-  readonly signal?: AbortSignal;
 }
 
 const COPYING_TYPES: readonly FileType[] = ["mkv", "mjpeg", "h264", "raw", "mp4", "jpg"];

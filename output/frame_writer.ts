@@ -72,12 +72,11 @@ export class FrameWriter {
     frame: Frame,
     { card: camera, fps }: Stream,
   ): Promise<PicturePacket> {
-    const jpeg = picture === frame ? CapturedFrame.checkedJpegOf(frame) : undefined;
     // The frame's turn may end before its memory has been read.
     const held = picture === frame ? frame.hold() : undefined;
     const letGo = (): void => held?.release();
     try {
-      const hints = { camera, utc, jpeg, onRead: letGo };
+      const hints = { camera, utc, onRead: letGo };
       const { format, width, height, colour, field, parts, recycle } = await encode(
         held ?? picture,
         hints,

@@ -1,5 +1,4 @@
 import type { Memory } from "../../ffi/system.ts";
-import type { JpegSpan } from "../../media/jpeg_segments.ts";
 import { exportPlane } from "../../v4l2/allocation.ts";
 import { syncDmabuf } from "../../v4l2/dmabuf.ts";
 import type { BufferState, PlaneState } from "../../v4l2/exchange.ts";
@@ -21,8 +20,6 @@ export class Buffer implements BufferState {
   users = 0;
   /** Whether the CPU has used its memory since the driver last had it. */
   touched = false;
-  /** Where its picture was found, until somebody has had the chance to change it. */
-  checkedJpeg: JpegSpan | undefined = undefined;
   flags = 0;
   field = 0;
   sequence: number | null = null;
@@ -77,7 +74,6 @@ export class Buffer implements BufferState {
 
   /** A descriptor for each plane, exported on first use. */
   dmabufs(): number[] | undefined {
-    this.checkedJpeg = undefined;
     if (this.io === "mmap") {
       for (const [position, plane] of this.planes.entries()) {
         if (plane.fd >= 0) continue;
@@ -99,7 +95,6 @@ export class Buffer implements BufferState {
   #touch(): void {
     if (!this.touched) this.#sync("START");
     this.touched = true;
-    this.checkedJpeg = undefined;
   }
 
   #sync(edge: "START" | "END"): void {

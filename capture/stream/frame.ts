@@ -1,14 +1,12 @@
 import { copyOf, recycle } from "../../base/copies.ts";
 import { V4capError } from "../../base/errors.ts";
 import type { Pending } from "../../base/pending.ts";
-import type { JpegSpan } from "../../media/jpeg_segments.ts";
-import type { Colour, Field, Image, Picture, Plane } from "../../media/picture.ts";
+import type { Image, Picture, Plane } from "../../media/picture.ts";
 import { toGray, toRgb } from "../../media/pixels/convert.ts";
 import type { Frame, FrameRecord, HeldFrame } from "../contract.ts";
 
 /** Where a frame's pixels are. */
 export interface Pixels {
-  readonly checkedJpeg?: JpegSpan;
   /** `undefined` once they are released. */
   planes(): readonly Plane[] | undefined;
   /** A second claim on the same memory, where it can be spared. */
@@ -21,6 +19,8 @@ export interface Pixels {
 
 /** What kind of picture the pixels make. */
 export type Shape = Pick<Frame, "format" | "width" | "height" | "colour" | "headers">;
+
+type Writable<Members> = { -readonly [Name in keyof Members]: Members[Name] };
 
 /** Pixels in ordinary memory. */
 class OwnPixels implements Pixels {
@@ -56,30 +56,10 @@ class CopiedPixels extends OwnPixels {
   }
 }
 
+export interface CapturedFrame extends Writable<FrameRecord & Shape> {}
+
 /** The one implementation of `Frame`. Frames made from one another share their notes. */
 export class CapturedFrame implements HeldFrame {
-  declare readonly index: number;
-  declare readonly sequence: number | null;
-  declare readonly timeUs: number;
-  declare readonly utc: string;
-  declare readonly timestampUs: number | null;
-  declare readonly clock: FrameRecord["clock"];
-  declare readonly source: FrameRecord["source"];
-  declare readonly dequeuedUs: number;
-  declare readonly timing: FrameRecord["timing"];
-  declare readonly bytes: number;
-  declare readonly dropped: number;
-  declare readonly status: FrameRecord["status"];
-  declare field: Field;
-  declare readonly flags: readonly string[];
-  declare readonly timecode: string | undefined;
-  declare readonly notes: Record<string, unknown>;
-  declare skippedBy: string | undefined;
-  declare readonly format: string;
-  declare readonly width: number;
-  declare readonly height: number;
-  declare readonly colour: Colour;
-  declare readonly headers: Uint8Array | undefined;
   readonly #pixels: Pixels;
 
   // Field by field, since this runs for every frame and `Object.assign` is ten times slower.
@@ -116,11 +96,6 @@ export class CapturedFrame implements HeldFrame {
     const frame = new CapturedFrame(record, shape, new OwnPixels(planes));
     frame.field = field;
     return frame;
-  }
-
-  /** What `findJpeg` would give, where the check of the camera's frame has found it already. */
-  static checkedJpegOf(frame: Frame): JpegSpan | undefined {
-    return #pixels in frame ? frame.#pixels.checkedJpeg : undefined;
   }
 
   /** Gives a promise while a short wait may spare `hold` a copy. */

@@ -1,6 +1,5 @@
 import { V4capError } from "../../base/errors.ts";
 import type { Pending } from "../../base/pending.ts";
-import type { JpegSpan } from "../../media/jpeg_segments.ts";
 import type { Plane } from "../../media/picture.ts";
 import type { Buffer } from "../queue/buffer.ts";
 import type { BufferBudget } from "./buffer_budget.ts";
@@ -27,10 +26,6 @@ export class Loan implements Pixels {
     this.#buffer = buffer;
     this.#strides = strides;
     buffer.users++;
-  }
-
-  get checkedJpeg(): JpegSpan | undefined {
-    return this.#buffer?.checkedJpeg;
   }
 
   planes(): readonly Plane[] | undefined {

@@ -59,8 +59,7 @@ export class PayloadInspector {
     const read = <T>(reader: (payload: Uint8Array) => T): T =>
       buffer.access(([bytes]) => reader(bytes!.subarray(dataOffset, bytesUsed)));
     if (this.#kind === "h264") return read((bytes) => this.#readH264(bytes)) ? "ok" : "corrupt";
-    buffer.checkedJpeg = read(findJpeg) ?? closeJpeg(buffer);
-    return buffer.checkedJpeg ? "ok" : "corrupt";
+    return read(findJpeg) ?? closeJpeg(buffer) ? "ok" : "corrupt";
   }
 
   #fitPicture({ planes }: Buffer, least: readonly number[]): boolean {

@@ -3,7 +3,7 @@
 import { recycle } from "../../base/copies.ts";
 import { V4capError } from "../../base/errors.ts";
 import { type Provenance, withExif } from "../../media/exif.ts";
-import { cleanJpeg, findJpeg, type JpegSpan } from "../../media/jpeg_segments.ts";
+import { cleanJpeg, findJpeg } from "../../media/jpeg_segments.ts";
 import type { Picture } from "../../media/picture.ts";
 import { findFormat, pictureOf } from "../../media/pixels/formats.ts";
 import type { Plan } from "../plan.ts";
@@ -14,8 +14,6 @@ const DEFAULT_JPEG_QUALITY = 90;
 
 /** What an encoder is told of a picture beside its pixels. */
 export interface EncodeHints extends Provenance {
-  /** Where the picture lies in a JPEG frame, if that is known. */
-  readonly jpeg?: JpegSpan;
   /** Says that the picture's memory is no longer needed, before the result is ready. */
   readonly onRead?: () => void;
 }
@@ -53,7 +51,7 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
 
   "copy-jpeg": (plan) => (picture, hints) => {
     const { data } = picture.planes[0]!;
-    const span = hints.jpeg ?? findJpeg(data);
+    const span = findJpeg(data);
     if (!span) throw new Error("a plugin passed on a JPEG that is cut off or malformed");
     // Some cameras send another size than they agreed to, and players trust the container's.
     const { width, height } = span;
@@ -61,8 +59,7 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
   },
 
   async jpeg(plan) {
-    const { encodeJpeg, prepareEncoder } = await import("../../media/codecs/jpeg.ts");
-    if (!plan.isStills) await prepareEncoder();
+    const { encodeJpeg } = await import("../../media/codecs/jpeg.ts");
     return async (picture, hints) => {
       const jpeg = await encodeJpeg(picture, plan.quality ?? DEFAULT_JPEG_QUALITY, hints.onRead);
       return { ...codedJpeg(plan, picture, [jpeg], hints), recycle: () => recycle(jpeg) };

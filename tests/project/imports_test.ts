@@ -50,7 +50,10 @@ Deno.test("every type has a name that no other has", () => {
   );
   assert.ok(types.length > 200);
   const byName = Map.groupBy(types, ({ name }) => name);
-  assert.deepEqual([...byName.values()].filter(({ length }) => length > 1), []);
+  assert.deepEqual(
+    [...byName.values()].filter((all) => new Set(all.map(({ path }) => path)).size > 1),
+    [],
+  );
 });
 
 Deno.test("only the Waiter waits in poll", () => {
