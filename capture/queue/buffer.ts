@@ -19,7 +19,7 @@ export class Buffer implements BufferState {
   /** How many frames rest on it. */
   users = 0;
   /** Whether the CPU has used its memory since the driver last had it. */
-  touched = false;
+  #isTouched = false;
   flags = 0;
   field = 0;
   sequence: number | null = null;
@@ -68,8 +68,8 @@ export class Buffer implements BufferState {
 
   /** Ends the CPU's use of the memory. */
   settle(): void {
-    if (this.touched) this.#sync("END");
-    this.touched = false;
+    if (this.#isTouched) this.#sync("END");
+    this.#isTouched = false;
   }
 
   /** A descriptor for each plane, exported on first use. */
@@ -93,8 +93,8 @@ export class Buffer implements BufferState {
   }
 
   #touch(): void {
-    if (!this.touched) this.#sync("START");
-    this.touched = true;
+    if (!this.#isTouched) this.#sync("START");
+    this.#isTouched = true;
   }
 
   #sync(edge: "START" | "END"): void {

@@ -59,9 +59,11 @@ export class StreamingQueue implements Queue {
   }
 
   enqueue(buffer: Buffer): void {
-    const hints = this.#cacheHints(buffer);
+    // videobuf2 keeps a buffer's hints for good, so only one that holds for every use may be given:
+    // an output device never writes.
+    const isOnlyRead = this.#allocation.nonCoherent && isOutput(this.format.type);
     buffer.settle();
-    this.#exchange.submit("VIDIOC_QBUF", buffer, hints);
+    this.#exchange.submit("VIDIOC_QBUF", buffer, isOnlyRead ? BUF_FLAG.NO_CACHE_INVALIDATE : 0);
     buffer.queued = true;
     this.queued++;
   }
@@ -181,13 +183,6 @@ export class StreamingQueue implements Queue {
     } catch (error) {
       if (!failedWith(error, ERRNO.ENOTTY)) throw error;
     }
-  }
-
-  #cacheHints(buffer: Buffer): number {
-    if (!this.#allocation.nonCoherent) return 0;
-    // An output device writes nothing. A capture buffer that the CPU left alone has no dirty lines.
-    if (isOutput(this.format.type)) return BUF_FLAG.NO_CACHE_INVALIDATE;
-    return buffer.touched ? 0 : BUF_FLAG.NO_CACHE_CLEAN;
   }
 
   /** A `DQBUF` that fails with `EIO` may have taken a buffer without saying which. */

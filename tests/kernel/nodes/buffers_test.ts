@@ -33,7 +33,7 @@ testInFolder(
       answers.QBUF.splice(0).some((flags) => flags & abi.BUF_FLAG.NO_CACHE_CLEAN);
     assert.equal(skipsClean(), false, "the CPU read these buffers");
     await watch(camera, { frames: 3 });
-    assert.equal(skipsClean(), true, "it left these alone");
+    assert.equal(skipsClean(), false, "the hint would stay in force when the CPU next uses them");
     await v4l2ctl(SINGLE, "--stream-mmap", "--stream-count=8", `--stream-to=${folder}/witness.raw`);
     assert.ok(
       Buffer.from(Deno.readFileSync(`${folder}/a.raw`)).equals(
