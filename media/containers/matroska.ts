@@ -16,7 +16,7 @@ import {
   UNKNOWN_SIZE,
   unsigned,
 } from "./ebml.ts";
-import { tracksElement } from "./matroska_track.ts";
+import { trackEntries } from "./matroska_track.ts";
 import type { FileInfo, Muxer, Packet } from "./track.ts";
 
 const ID = {
@@ -36,6 +36,7 @@ const ID = {
   Title: 0x7ba9,
   DateUTC: 0x4461,
   Duration: 0x4489,
+  Tracks: 0x1654ae6b,
   Cluster: 0x1f43b675,
   Timestamp: 0xe7,
   SimpleBlock: 0xa3,
@@ -60,6 +61,7 @@ export class MatroskaMuxer implements Muxer {
   #origin = 0;
   #position = 0;
   #durationPosition = 0;
+  #infoLength = 0;
   #cues: { timeUs: number; position: number }[] = [];
   #cueSpacingUs = FIRST_CUE_SPACING_US;
   #frames = 0;
@@ -102,7 +104,7 @@ export class MatroskaMuxer implements Muxer {
     const cues = element(ID.Cues, joinBytes(points));
     const segmentSize = size(this.#position + cues.length, UNKNOWN_SIZE.length);
     const patches = new Map([
-      [this.#origin - segmentSize.length, joinBytes([segmentSize, seekHead(this.#position)])],
+      [this.#origin - segmentSize.length, joinBytes([segmentSize, this.#seekHead(this.#position)])],
       [this.#origin + this.#durationPosition, float(ID.Duration, this.#durationUs())],
     ]);
     return { tail: [cues], patches };
@@ -122,7 +124,6 @@ export class MatroskaMuxer implements Muxer {
     ];
     const date = new Uint8Array(8);
     new DataView(date.buffer).setBigInt64(0, BigInt(Date.parse(utc) - EPOCH_MS) * 1_000_000n);
-    const roomForSeekHead = reserved(seekHead(0).length);
     const roomForDuration = reserved(float(ID.Duration, 0).length);
     const info = element(
       ID.Info,
@@ -133,11 +134,22 @@ export class MatroskaMuxer implements Muxer {
       element(ID.DateUTC, date),
       roomForDuration,
     );
-    const body = [roomForSeekHead, info, tracksElement(tracks)];
+    this.#infoLength = info.length;
+    const body = [this.#seekHead(), info, element(ID.Tracks, ...trackEntries(tracks))];
     this.#origin = totalLength(prefix);
-    this.#durationPosition = roomForSeekHead.length + info.length - roomForDuration.length;
+    this.#durationPosition = SEEK_HEAD_BYTES + info.length - roomForDuration.length;
     this.#position = totalLength(body);
     return [...prefix, ...body];
+  }
+
+  /** It lists the cues once there are any, and keeps room for them until then. */
+  #seekHead(cuesPosition?: number): Uint8Array {
+    return element(
+      ID.SeekHead,
+      seek(ID.Info, SEEK_HEAD_BYTES),
+      seek(ID.Tracks, SEEK_HEAD_BYTES + this.#infoLength),
+      cuesPosition ? seek(ID.Cues, cuesPosition) : reserved(SEEK_BYTES),
+    );
   }
 
   #cue(timeUs: number): void {
@@ -157,17 +169,14 @@ export class MatroskaMuxer implements Muxer {
   }
 }
 
-/** Points at the cues, and is as long whatever their position. */
-function seekHead(cuesPosition: number): Uint8Array {
-  return element(
-    ID.SeekHead,
-    element(
-      ID.Seek,
-      element(ID.SeekID, bigEndian(ID.Cues)),
-      element(ID.SeekPosition, bigEndian(cuesPosition, 8)),
-    ),
-  );
+/** Points at an element, and is as long whatever its position. */
+function seek(id: number, position: number): Uint8Array {
+  const place = element(ID.SeekPosition, bigEndian(position, 8));
+  return element(ID.Seek, element(ID.SeekID, bigEndian(id)), place);
 }
+
+const SEEK_BYTES = seek(ID.Cues, 0).length;
+const SEEK_HEAD_BYTES = element(ID.SeekHead, new Uint8Array(3 * SEEK_BYTES)).length;
 
 /** Its numbers are as wide as the largest needs, so that each has a fixed place. */
 // deno-fmt-ignore

@@ -7,7 +7,6 @@ import { bigEndian, element, text, unsigned } from "./ebml.ts";
 import { firstField, type Track, type VideoTrack } from "./track.ts";
 
 const ID = {
-  Tracks: 0x1654ae6b,
   TrackEntry: 0xae,
   TrackNumber: 0xd7,
   TrackUID: 0x73c5,
@@ -66,9 +65,9 @@ export const UNCOMPRESSED_TAGS: ReadonlyMap<string, string> = new Map(Object.ent
   "RG16": "\xbaRG\x10",
 }));
 
-/** The `Tracks` element. They are numbered from 1, in this order. */
-export function tracksElement(tracks: readonly Track[]): Uint8Array {
-  const entries = tracks.map((track, index) =>
+/** What the `Tracks` element holds. They are numbered from 1, in this order. */
+export function trackEntries(tracks: readonly Track[]): Uint8Array[] {
+  return tracks.map((track, index) =>
     element(
       ID.TrackEntry,
       unsigned(ID.TrackNumber, index + 1),
@@ -78,7 +77,6 @@ export function tracksElement(tracks: readonly Track[]): Uint8Array {
       ...videoEntry(track),
     )
   );
-  return element(ID.Tracks, ...entries);
 }
 
 function videoEntry(track: VideoTrack): Uint8Array[] {

@@ -300,3 +300,15 @@ testInFolder("a new file takes rate, colour and field order from the new mode", 
     "6",
   ]]);
 });
+
+testInFolder("the seek head of a .mkv leads to its info, tracks and cues", async (folder) => {
+  await feed(`${folder}/a.mkv`, MJPG, jpegs);
+  const { stdout } = await run(["mkvinfo", "--all", "--positions", `${folder}/a.mkv`]);
+  const at = (name) => parseInt(new RegExp(`\\+ ${name} at (\\w+)`).exec(stdout)[1]);
+  const seeks = [...stdout.matchAll(/\(Kax(\w+)\).*\n.*Seek position: (\d+)/g)]
+    .map(([, name, position]) => [name, at("Seek head") + Number(position)]);
+  assert.deepEqual(seeks, [["Info", at("Segment information")], ["Tracks", at("Tracks")], [
+    "Cues",
+    at("Cues"),
+  ]]);
+});
