@@ -13,10 +13,18 @@ import { progress, type ProgressSettings } from "./progress.ts";
 type CaptureFlags = Values<typeof CAPTURE & typeof GENERAL>;
 
 /** `NAME=VALUE` as a pair. */
-export function parseSetting(text: string): [string, string] {
+function parseSetting(flag: string, text: string): [string, string] {
   const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
-  if (name === undefined) throw invalidValue("--set", text, "NAME=VALUE, such as brightness=140");
+  if (name === undefined) throw invalidValue(flag, text, "NAME=VALUE, such as brightness=140");
   return [name, value!];
+}
+
+/** The values of a flag that takes `NAME=VALUE`, by name. */
+export function parseSettings(
+  flag: string,
+  texts: readonly string[] | undefined,
+): Record<string, string> | undefined {
+  return texts && Object.fromEntries(texts.map((text) => parseSetting(flag, text)));
 }
 
 /** Runs a job with the flags as its options, shows its progress, and prints its summary. */
@@ -38,7 +46,7 @@ export async function runCapture<Given extends CaptureFlags>(
   if (!plugins.every((spec) => isBuiltin(spec.split(",")[0]!))) {
     session.expectUserCode(json || hasData);
   }
-  const set = Object.fromEntries(flags.set?.map(parseSetting) ?? []);
+  const set = parseSettings("--set", flags.set);
   const options = {
     ...flags,
     io: flags.io as CaptureOptions["io"],

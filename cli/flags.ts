@@ -170,6 +170,12 @@ export const RECORD = {
     placeholder: "FORMAT",
     brief: "What that device is to make",
   },
+  throughSet: {
+    group: "Converter or encoder",
+    placeholder: "NAME=VALUE",
+    repeats: true,
+    brief: "Set one of its controls; repeatable",
+  },
   throughIo: {
     group: "Converter or encoder",
     placeholder: "METHOD",

@@ -1,3 +1,4 @@
+import { cameraName } from "../base/camera_name.ts";
 import { counted } from "../base/counted.ts";
 import type { Summary } from "../base/summary.ts";
 import type { CaptureEvent, Plugin, Stream } from "../capture/contract.ts";
@@ -82,7 +83,9 @@ export function progress(terminal: Terminal, settings: ProgressSettings): Plugin
       if (settings.quiet || !settings.live || !terminal.stderr.isTerminal()) return;
       const { card, device } = stream;
       const io = settings.isOutput && stream.io === "read" ? "write" : stream.io;
-      if (!settings.isStills) terminal.say(`${card} (${device}): ${modeText(stream)}, by ${io}`);
+      if (!settings.isStills) {
+        terminal.say(`${cameraName(card)} (${device}): ${modeText(stream)}, by ${io}`);
+      }
       timer = setInterval(() => {
         const summary = context.summary();
         terminal.status(

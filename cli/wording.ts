@@ -1,5 +1,6 @@
 // Figures in words.
 
+import { cameraName } from "../base/camera_name.ts";
 import { counted } from "../base/counted.ts";
 import type { Summary } from "../base/summary.ts";
 import type { Stream } from "../capture/contract.ts";
@@ -56,7 +57,9 @@ export function summaryText(summary: Summary, stream: Stream, isStills: boolean)
   const { frames, durationUs, fps, dropped, damaged } = summary;
   const pace = frames > 1 ? ` in ${durationText(durationUs)}, ${rateText(fps)}` : "";
   const what = isStills && frames > 0
-    ? `${counted(frames, "frame")} of ${modeText({ ...stream, fps: null })} from ${stream.card}`
+    ? `${counted(frames, "frame")} of ${modeText({ ...stream, fps: null })} from ${
+      cameraName(stream.card)
+    }`
     : `${counted(frames, "frame")}${pace}`;
   const losses = isStills && dropped + damaged === 0 ? "" : `, ${lossesText(summary)}`;
   return `${filesText(summary)}${what}${losses}${causeText(summary, stream)}`;

@@ -1,3 +1,4 @@
+import { cameraName } from "../base/camera_name.ts";
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
 import type { Frame } from "../capture/contract.ts";
@@ -77,7 +78,7 @@ export class OpenCamera implements Camera {
   }
 
   get name(): string {
-    return this.#device.capabilities.card;
+    return cameraName(this.#device.capabilities.card);
   }
 
   get mode(): Mode {
@@ -116,6 +117,10 @@ export class OpenCamera implements Camera {
 
   set(values: Readonly<Record<string, ControlSetting>>): Promise<void> {
     return this.#later(({ controls, handle }) => controls.set(handle, values));
+  }
+
+  async untilMotorsRest(): Promise<void> {
+    await this.#use(({ controls, handle }) => controls.untilMotorsRest(handle));
   }
 
   async *frames(options: StreamOptions = {}): AsyncGenerator<Frame, void, undefined> {

@@ -18,12 +18,12 @@ function named(handle: Handle, names: readonly string[]): ControlDescription[] {
 }
 
 /** Sets `values`, and gives the controls in `names`, or all, as they are then. */
-export function applyControls(
+export async function applyControls(
   handle: Handle,
   names: readonly string[],
   values: Readonly<Record<string, ControlSetting>>,
   warn: (message: string) => void,
-): Control[] {
+): Promise<Control[]> {
   const before = named(handle, names).map((control) => reportControl(handle, control));
   const settings = new ControlSettings();
   settings.set(handle, values);
@@ -31,6 +31,7 @@ export function applyControls(
   const hasState = before.some(({ flags }) => !flags.includes("write-only"));
   if (Object.keys(values).length === 0 || !hasState) return before;
   for (const message of settings.enforce(handle)) warn(message);
+  for (const message of await settings.untilMotorsRest(handle)) warn(message);
   return named(handle, names).map((control) => reportControl(handle, control));
 }
 

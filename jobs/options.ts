@@ -193,7 +193,7 @@ export function parseLimits(options: StreamOptions): Partial<StreamLimits> {
 const OPTION_NAMES = (
   "io format size fps input standard buffers maxBuffers bufferSize dmabufs set frames duration " +
   "skip timeout reconnect signal verbose plugins log as overwrite quality rotate flip count " +
-  "every codec segment through throughFormat throughIo to toIo"
+  "every codec segment through throughFormat throughIo throughSet to toIo"
 ).split(" ");
 
 /** Nothing checks a script's types, and a misspelt `duration` would record for ever. */

@@ -31,9 +31,14 @@ export async function record(
     const { recordThrough } = await import("./through.ts");
     return await recordThrough(camera, settings, { output, file }, options);
   }
-  if (options.throughFormat !== undefined || options.throughIo !== undefined) {
-    const flag = options.throughFormat === undefined ? "--through-io" : "--through-format";
-    throw new V4capError("invalid-option", `Cannot use ${flag} alone: add --through DEVICE`);
+  const { throughFormat: format, throughIo: io, throughSet: set } = options;
+  const [stray] = Object.entries({ format, io, set }).find(([, value]) => value !== undefined) ??
+    [];
+  if (stray) {
+    throw new V4capError(
+      "invalid-option",
+      `Cannot use --through-${stray} alone: add --through DEVICE`,
+    );
   }
   return await capture(camera, settings, { output, file });
 }

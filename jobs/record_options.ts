@@ -1,4 +1,5 @@
 import type { Duration } from "../base/values.ts";
+import type { ControlSetting } from "../capture/device/control_parsing.ts";
 import type { CaptureOptions } from "./capture.ts";
 import type { OutputIo } from "./device_output_options.ts";
 
@@ -28,4 +29,6 @@ export interface RecordOptions extends CaptureOptions, FileOptions {
   readonly throughFormat?: string;
   /** The I/O method of both its queues. Default: `"auto"`. */
   readonly throughIo?: OutputIo;
+  /** That device's controls, by name, such as an encoder's `video_bitrate`. */
+  readonly throughSet?: Readonly<Record<string, ControlSetting>>;
 }

@@ -92,6 +92,7 @@ export async function snap(
     output: await FileOutput.create(await planOutput(file, { ...options, job: "snap", count })),
     file,
     observers: [shutter],
+    prepare: async (open) => settles(open) ? await open.untilMotorsRest() : undefined,
     decodes: settles,
     gate(open) {
       if (settles(open)) shutter.settleFirst();

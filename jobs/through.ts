@@ -14,7 +14,7 @@ export async function recordThrough(
   camera: CameraSource,
   settings: CaptureSettings,
   { output, file }: { readonly output: FileOutput; readonly file: string | undefined },
-  { through, throughFormat, throughIo }: RecordOptions,
+  { through, throughFormat, throughIo, throughSet: controls = {} }: RecordOptions,
 ): Promise<Summary> {
   const named = given(throughFormat, (name) => parseFormat(name, "--through-format"));
   const sender = parseSenderOptions("--through-io", throughIo, settings.limits);
@@ -22,7 +22,7 @@ export async function recordThrough(
   try {
     const product = chooseProduct(device, named, output);
     return await capture(camera, settings, {
-      output: new Through(device, { ...sender, product }, output),
+      output: new Through(device, { ...sender, product, controls }, output),
       file,
       prepare: (opened) => agreeOnFormat(opened, device, settings.device.mode),
     });

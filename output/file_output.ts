@@ -1,3 +1,4 @@
+import { cameraName } from "../base/camera_name.ts";
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
 import type { CaptureEvent, Frame, Output, PluginContext, Stream } from "../capture/contract.ts";
@@ -46,7 +47,7 @@ export class FileOutput implements Output {
       );
     }
     this.#stream = stream;
-    this.#writer = this.#createWriter(stream.card, context);
+    this.#writer = this.#createWriter(cameraName(stream.card), context);
     this.#frames = new FrameWriter(this.#plan, this.#writer, context);
     const encoder = await this.#frames.encoderFor(stream.format);
     if (quality !== undefined && encoder.method !== "jpeg" && !isConverted(type)) {

@@ -1,5 +1,6 @@
 // The whole way from a frame to bytes: select, decode, transform, encode, mux, queue.
 
+import { cameraName } from "../base/camera_name.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Frame, PluginContext, Stream } from "../capture/contract.ts";
 import { CapturedFrame } from "../capture/stream/frame.ts";
@@ -70,13 +71,13 @@ export class FrameWriter {
     { method, encode }: Encoder,
     { picture, timeUs, utc, keyframe, followsGap }: SelectedPicture,
     frame: Frame,
-    { card: camera, fps }: Stream,
+    { card, fps }: Stream,
   ): Promise<PicturePacket> {
     // The frame's turn may end before its memory has been read.
     const held = picture === frame ? frame.hold() : undefined;
     const letGo = (): void => held?.release();
     try {
-      const hints = { camera, utc, onRead: letGo };
+      const hints = { camera: cameraName(card), utc, onRead: letGo };
       const { format, width, height, colour, field, parts, recycle } = await encode(
         held ?? picture,
         hints,

@@ -77,8 +77,8 @@ export const KERNEL_CONSTANTS: Constants = {
   HSV_ENC: ["V4L2_HSV_ENC_", "180 256"],
   QUANTIZATION: ["V4L2_QUANTIZATION_", "FULL_RANGE LIM_RANGE"],
   XFER_FUNC: ["V4L2_XFER_FUNC_", "709 SRGB OPRGB SMPTE240M NONE DCI_P3 SMPTE2084"],
-  PIX_FMT: ["V4L2_PIX_FMT_", "PRIV_MAGIC"],
-  FMT_FLAG: ["V4L2_FMT_FLAG_", "COMPRESSED"],
+  PIX_FMT: ["V4L2_PIX_FMT_", "PRIV_MAGIC FLAG_SET_CSC"],
+  FMT_FLAG: ["V4L2_FMT_FLAG_", "COMPRESSED CSC_YCBCR_ENC CSC_QUANTIZATION"],
   FRMSIZE_TYPE: ["V4L2_FRMSIZE_TYPE_", "DISCRETE"],
   FRMIVAL_TYPE: ["V4L2_FRMIVAL_TYPE_", "DISCRETE"],
   PARM_CAP: ["V4L2_CAP_", "TIMEPERFRAME"],
@@ -118,9 +118,11 @@ export const KERNEL_STRUCTS: Readonly<Record<string, string>> = {
   v4l2_format: `type fmt fmt.meta.dataformat fmt.meta.buffersize fmt.sdr.pixelformat
     fmt.sdr.buffersize fmt.vbi.samples_per_line fmt.vbi.sample_format fmt.vbi.count[0]
     fmt.vbi.count[1] fmt.sliced.service_set fmt.sliced.io_size`,
-  v4l2_pix_format: `width height pixelformat field bytesperline sizeimage colorspace priv ycbcr_enc
+  v4l2_pix_format:
+    `width height pixelformat field bytesperline sizeimage colorspace priv flags ycbcr_enc
     quantization xfer_func`,
-  v4l2_pix_format_mplane: `width height pixelformat field colorspace plane_fmt num_planes ycbcr_enc
+  v4l2_pix_format_mplane:
+    `width height pixelformat field colorspace plane_fmt num_planes flags ycbcr_enc
     quantization xfer_func`,
   v4l2_plane_pix_format: "sizeimage bytesperline",
   v4l2_streamparm: `type parm.capture.capability parm.capture.timeperframe.numerator

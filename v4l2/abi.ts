@@ -190,10 +190,13 @@ export const XFER_FUNC = {
 
 export const PIX_FMT = {
   PRIV_MAGIC: 0xfeedcafe,
+  FLAG_SET_CSC: 0x2,
 } as const;
 
 export const FMT_FLAG = {
   COMPRESSED: 0x1,
+  CSC_YCBCR_ENC: 0x80,
+  CSC_QUANTIZATION: 0x100,
 } as const;
 
 export const FRMSIZE_TYPE = {
@@ -372,6 +375,7 @@ export const v4l2_pix_format = {
     sizeimage: { offset: 20, size: 4, signed: false },
     colorspace: { offset: 24, size: 4, signed: false },
     priv: { offset: 28, size: 4, signed: false },
+    flags: { offset: 32, size: 4, signed: false },
     ycbcr_enc: { offset: 36, size: 4, signed: false },
     quantization: { offset: 40, size: 4, signed: false },
     xfer_func: { offset: 44, size: 4, signed: false },
@@ -388,6 +392,7 @@ export const v4l2_pix_format_mplane = {
     colorspace: { offset: 16, size: 4, signed: false },
     plane_fmt: { offset: 20, size: 160, signed: false },
     num_planes: { offset: 180, size: 1, signed: false },
+    flags: { offset: 181, size: 1, signed: false },
     ycbcr_enc: { offset: 182, size: 1, signed: false },
     quantization: { offset: 183, size: 1, signed: false },
     xfer_func: { offset: 184, size: 1, signed: false },

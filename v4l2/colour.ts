@@ -59,12 +59,35 @@ export function colourOf(format: string, codes: ColourCodes): Colour {
   };
 }
 
-/** The reverse, to tell an output what it is given. */
+/** The reverse, with every member spelt out. */
 export function colourCodes({ encoding, range, space, transfer }: Colour): ColourCodes {
   return {
     colorspace: coded(COLORSPACE, space),
     ycbcr_enc: coded(HSV_ENC, encoding.replace("hsv", "")) || coded(YCBCR_ENC, encoding),
     quantization: range === "full" ? QUANTIZATION.FULL_RANGE : QUANTIZATION.LIM_RANGE,
     xfer_func: coded(XFER_FUNC, transfer),
+  };
+}
+
+/** The colour that a format has in this space, where nothing more is said. */
+export function defaultColour(format: string, space: Colour["space"]): Colour {
+  const colorspace = coded(COLORSPACE, space);
+  return colourOf(format, { colorspace, ycbcr_enc: 0, quantization: 0, xfer_func: 0 });
+}
+
+/**
+ * To tell an output what it is given. A default stays one: converters copy these codes to their
+ * result, where RGB's "full range" would mislabel limited-range YUV.
+ */
+export function statedCodes(format: string, colour: Colour): ColourCodes {
+  const codes = colourCodes(colour);
+  const usual = defaultColour(format, colour.space);
+  // v4cap's default for grey is not the kernel's.
+  const hasUsualRange = colour.range === usual.range && findFormat(format)?.kind !== "grey";
+  return {
+    colorspace: codes.colorspace,
+    ycbcr_enc: colour.encoding === usual.encoding ? 0 : codes.ycbcr_enc,
+    quantization: hasUsualRange ? 0 : codes.quantization,
+    xfer_func: colour.transfer === usual.transfer ? 0 : codes.xfer_func,
   };
 }

@@ -43,32 +43,40 @@ export function hasPayload({ flags }: ControlDescription): boolean {
   return (flags & CTRL_FLAG.HAS_PAYLOAD) !== 0;
 }
 
+type ControlItem = Struct<typeof v4l2_ext_control>;
+
+/** Gets or sets the controls in one call. Tells the errno, or 0. */
+function exchangeAll(handle: Handle, direction: "G" | "S", items: readonly ControlItem[]): number {
+  const { size } = v4l2_ext_control;
+  const array = new Uint8Array(new ArrayBuffer(items.length * size));
+  items.forEach(({ bytes }, index) => array.set(bytes, index * size));
+  // Kernels before 4.4 want the controls' class here. Later ones take 0 for a mixture.
+  const classes = new Set(items.map((item) => item.get("id") & 0x0fff0000));
+  const which = classes.size === 1 ? [...classes][0] : 0;
+  const controls = handle.system.addressOf(array);
+  const list = Struct.of(v4l2_ext_controls, { which, count: items.length, controls });
+  const result = handle.attempt(`VIDIOC_${direction}_EXT_CTRLS`, list.bytes);
+  items.forEach(({ bytes }, index) => bytes.set(array.subarray(index * size, (index + 1) * size)));
+  return Math.max(0, -result);
+}
+
 function exchange(
   handle: Handle,
   direction: "G" | "S",
   control: ControlDescription,
-  item: Struct<typeof v4l2_ext_control>,
+  item: ControlItem,
 ): void {
-  // Kernels before 4.4 want the control's class here; later ones accept it too.
-  const which = control.id & 0x0fff0000;
-  const controls = handle.system.addressOf(item.bytes);
-  const list = Struct.of(v4l2_ext_controls, { which, count: 1, controls });
-  const request = `VIDIOC_${direction}_EXT_CTRLS` as const;
-  const errno = -handle.attempt(request, list.bytes);
-  if (errno <= 0) return;
+  const errno = exchangeAll(handle, direction, [item]);
+  if (errno === 0) return;
   const fitsOldCall = !hasPayload(control) && control.type !== CTRL_TYPE.INTEGER64;
   if (!fitsOldCall || (errno !== ERRNO.ENOTTY && errno !== ERRNO.EINVAL)) {
-    throw new SystemError(request, errno);
+    throw new SystemError(`VIDIOC_${direction}_EXT_CTRLS`, errno);
   }
   const old = Struct.of(v4l2_control, { id: control.id, value: item.get("value") });
   item.set({ value: handle.call(`VIDIOC_${direction}_CTRL`, old).get("value") });
 }
 
-function withPayload(
-  handle: Handle,
-  id: number,
-  payload: Uint8Array,
-): Struct<typeof v4l2_ext_control> {
+function withPayload(handle: Handle, id: number, payload: Uint8Array): ControlItem {
   return Struct.of(v4l2_ext_control, {
     id,
     size: payload.length,
@@ -107,15 +115,34 @@ function encodePayload(control: ControlDescription, value: string | readonly big
   return bytes;
 }
 
-/** Drivers clamp silently. `EACCES`: read-only or overruled. `EBUSY`: locked while streaming. */
-export function writeControl(handle: Handle, control: ControlDescription, value: RawValue): void {
-  const { id, type } = control;
-  if (typeof value === "bigint") {
+/** A control, and the value to give it. */
+export type Assignment = readonly [ControlDescription, RawValue];
+
+/** Runs `use` on the items for these assignments, while their payloads are alive. */
+function withItems<T>(
+  handle: Handle,
+  assignments: readonly Assignment[],
+  use: (items: ControlItem[]) => T,
+): T {
+  const payloads: Uint8Array[] = [];
+  const result = use(assignments.map(([control, value]) => {
+    const { id, type } = control;
     const field = type === CTRL_TYPE.INTEGER64 ? "value64" : "value";
-    return exchange(handle, "S", control, Struct.of(v4l2_ext_control, { id, [field]: value }));
-  }
-  const payload = encodePayload(control, value);
-  exchange(handle, "S", control, withPayload(handle, id, payload));
-  // The driver had only the address; this use keeps the bytes alive until now.
-  payload.fill(0);
+    if (typeof value === "bigint") return Struct.of(v4l2_ext_control, { id, [field]: value });
+    payloads.push(encodePayload(control, value));
+    return withPayload(handle, id, payloads.at(-1)!);
+  }));
+  // The driver had only the addresses; this use keeps the bytes alive until now.
+  for (const payload of payloads) payload.fill(0);
+  return result;
+}
+
+/** Drivers clamp silently. `EACCES`: read-only or overruled. `EBUSY`: locked while streaming. */
+export function writeControl(handle: Handle, assignment: Assignment): void {
+  withItems(handle, [assignment], ([item]) => exchange(handle, "S", assignment[0], item!));
+}
+
+/** Sets all in one call, and tells whether that worked. If not, some may be set and others not. */
+export function writeControls(handle: Handle, assignments: readonly Assignment[]): boolean {
+  return withItems(handle, assignments, (items) => exchangeAll(handle, "S", items) === 0);
 }

@@ -13,7 +13,7 @@ import {
   VIDEO,
 } from "./abi.ts";
 import { isMultiPlanar, isVideo } from "./capabilities.ts";
-import { colourCodes, colourOf } from "./colour.ts";
+import { colourCodes, colourOf, statedCodes } from "./colour.ts";
 import { fourccCode, fourccText } from "./fourcc.ts";
 import { type Handle, withSecondTry } from "./handle.ts";
 import { kebab, Struct } from "./struct.ts";
@@ -38,7 +38,8 @@ export interface Format {
 /** A format to ask for. The driver fills in the rest. */
 export type FormatRequest =
   & Pick<Format, "type" | "format" | "width" | "height">
-  & Partial<Pick<Format, "field" | "colour" | "planes">>;
+  & Partial<Pick<Format, "field" | "colour" | "planes">>
+  & { readonly setsColour?: boolean };
 
 type FormatStruct = Struct<typeof v4l2_format>;
 
@@ -120,7 +121,11 @@ export function encodeFormat(request: FormatRequest): FormatStruct {
     height,
     pixelformat,
     field: field ? fieldCode(field) : FIELD.ANY,
-    ...colour && colourCodes(colour),
+    // A capture queue's colour is the driver's to choose, unless the flag asks for one.
+    ...colour &&
+      (request.setsColour
+        ? { ...colourCodes(colour), flags: PIX_FMT.FLAG_SET_CSC }
+        : statedCodes(request.format, colour)),
   };
   const sizes = planes.map(({ stride, size }) => ({ bytesperline: stride, sizeimage: size }));
   if (isMultiPlanar(type)) {

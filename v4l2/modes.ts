@@ -50,6 +50,8 @@ export interface FormatDescription {
   readonly format: string;
   readonly description: string;
   readonly compressed: boolean;
+  /** Whether a capture queue can be asked for a matrix or range. */
+  readonly convertsColour: boolean;
 }
 
 /** Five digits, so that 30000/1001 reads 29.97 and USB's 10000000/333333 reads 30. */
@@ -72,6 +74,8 @@ export function listFormats(handle: Handle, type: number): FormatDescription[] {
       format: fourccText(item.get("pixelformat")),
       description: item.text("description"),
       compressed: (item.get("flags") & FMT_FLAG.COMPRESSED) !== 0,
+      convertsColour:
+        (item.get("flags") & (FMT_FLAG.CSC_YCBCR_ENC | FMT_FLAG.CSC_QUANTIZATION)) !== 0,
     }));
 }
 

@@ -39,6 +39,16 @@ export function isMotion({ name }: ControlDescription): boolean {
   return /^(pan|tilt|zoom|focus|iris)_(speed|continuous|relative)$/.test(name);
 }
 
+/** Whether the control sends a motor to a position, and reads as where that is on its way. */
+export function isPosition({ name }: ControlDescription): boolean {
+  return /^(pan|tilt|zoom|focus|iris)_absolute$/.test(name);
+}
+
+/** UVC keeps these two in one control. For the one not given, the driver takes where it is now. */
+export function isPanOrTilt({ name }: ControlDescription): boolean {
+  return /^(pan|tilt)_absolute$/.test(name);
+}
+
 /** The automatic control that can overrule this one: it has the same word for its subject. */
 export function overrulerOf(
   controls: readonly ControlDescription[],

@@ -1,52 +1,29 @@
-import { messageOf, V4capError } from "../../base/errors.ts";
-import { ERRNO } from "../../ffi/abi.ts";
+import { V4capError } from "../../base/errors.ts";
+import { sleep } from "../../base/timer.ts";
 import { SystemError } from "../../ffi/system.ts";
 import { CTRL_FLAG, CTRL_TYPE } from "../../v4l2/abi.ts";
-import { hasPayload, type RawValue, readControl, writeControl } from "../../v4l2/control_values.ts";
+import {
+  type Assignment,
+  hasPayload,
+  type RawValue,
+  readControl,
+} from "../../v4l2/control_values.ts";
 import { type ControlDescription, isMenu, listControls, listMenu } from "../../v4l2/controls.ts";
-import { isGone } from "../../v4l2/explain.ts";
-import { errnoName, type Handle } from "../../v4l2/handle.ts";
-import { findControl, isAutomatic, isMotion, overrulerOf } from "./control_names.ts";
+import type { Handle } from "../../v4l2/handle.ts";
+import { findControl, isPanOrTilt, isPosition, overrulerOf } from "./control_names.ts";
 import { type ControlSetting, parseControlValue } from "./control_parsing.ts";
+import { isState, overruled, writeAll } from "./control_writing.ts";
 
-type Setting = readonly [ControlDescription, RawValue];
+/** A motor is looked at this often. It rests after half a second, and is waited for for ten. */
+const [MOTOR_LOOK_MS, MOTOR_REST_LOOKS, MOST_MOTOR_LOOKS] = [100, 5, 100];
 
-const ACTION = CTRL_FLAG.WRITE_ONLY | CTRL_FLAG.EXECUTE_ON_WRITE | CTRL_FLAG.READ_ONLY;
-
-/** Whether a control keeps a value, rather than doing something when it is written. */
-function isState(control: ControlDescription): boolean {
-  return control.type !== CTRL_TYPE.BUTTON && !(control.flags & ACTION) && !isMotion(control);
-}
-
-/** A manual control is ignored while its automatic one is on, so those go first. */
-function automaticFirst(settings: readonly Setting[]): Setting[] {
-  return settings.toSorted(([a], [b]) => Number(isAutomatic(b)) - Number(isAutomatic(a)));
-}
-
-function overruled(controls: readonly ControlDescription[], control: ControlDescription): string {
-  const automatic = overrulerOf(controls, control)?.name;
-  return automatic
-    ? `Set ${automatic} to manual too`
-    : "Another control or the mode may overrule it";
-}
-
-function write(
-  handle: Handle,
+function assignmentsOf(
   controls: readonly ControlDescription[],
-  [control, value]: Setting,
-): void {
-  try {
-    writeControl(handle, control, value);
-  } catch (error) {
-    if (!(error instanceof SystemError) || isGone(error)) throw error;
-    const whyBusy = control.flags & CTRL_FLAG.GRABBED
-      ? "it is locked while the device streams. Set it before the capture"
-      : "the camera is busy. Try again, or set it before the capture";
-    const cause = error.errno === ERRNO.EBUSY
-      ? whyBusy
-      : `the driver refused (${errnoName(error.errno)}). ${overruled(controls, control)}`;
-    throw new V4capError("unsupported", `Cannot set ${control.name} on ${handle.path}: ${cause}`);
-  }
+  values: ReadonlyMap<number, RawValue>,
+): Assignment[] {
+  return controls.filter(({ id }) => values.has(id)).map((
+    control,
+  ) => [control, values.get(control.id)!]);
 }
 
 function readIfPossible(handle: Handle, control: ControlDescription): RawValue | undefined {
@@ -69,7 +46,7 @@ export class ControlSettings {
   set(handle: Handle, values: Readonly<Record<string, ControlSetting>>): void {
     if (Object.keys(values).length === 0) return;
     const controls = listControls(handle);
-    const settings = Object.entries(values).map(([name, value]): Setting => {
+    const settings = Object.entries(values).map(([name, value]): Assignment => {
       const control = findControl(controls, name, handle.path);
       if (control.flags & CTRL_FLAG.READ_ONLY) {
         throw new V4capError(
@@ -85,11 +62,34 @@ export class ControlSettings {
       const automatic = overrulerOf(controls, manual);
       if (settings.some(([control]) => control === automatic)) this.#wanted.delete(manual.id);
     }
-    for (const setting of automaticFirst(settings)) {
-      write(handle, controls, setting);
-      if (isState(setting[0]) || setting[0].flags & CTRL_FLAG.VOLATILE) {
-        this.#wanted.set(setting[0].id, setting[1]);
+    const isGiven = (id: number): boolean => settings.some(([control]) => control.id === id);
+    const otherHalf = settings.some(([control]) => isPanOrTilt(control))
+      ? assignmentsOf(controls.filter((one) => isPanOrTilt(one) && !isGiven(one.id)), this.#wanted)
+      : [];
+    const failures = writeAll(handle, controls, [...settings, ...otherHalf]);
+    for (const [control, value] of settings.filter((setting) => !failures.has(setting))) {
+      if (isState(control) || control.flags & CTRL_FLAG.VOLATILE) {
+        this.#wanted.set(control.id, value);
       }
+    }
+    for (const failure of failures.values()) throw failure;
+  }
+
+  /** Waits until the motors are where they were sent, or stand still. Warns of those that are not. */
+  async untilMotorsRest(handle: Handle): Promise<string[]> {
+    if (this.#wanted.size === 0) return [];
+    const motors = listControls(handle).filter((one) =>
+      isPosition(one) && !(one.flags & CTRL_FLAG.INACTIVE)
+    );
+    const seen: string[] = [];
+    for (;; await sleep(MOTOR_LOOK_MS)) {
+      const warnings = assignmentsOf(motors, this.#wanted).flatMap(([control, value]) => {
+        const actual = readIfPossible(handle, control) ?? value;
+        return actual === value ? [] : [`${control.name} stopped at ${actual}, not at ${value}`];
+      });
+      const isAtRest = seen.at(-MOTOR_REST_LOOKS) === warnings.join();
+      if (warnings.length === 0 || isAtRest) return warnings;
+      if (seen.push(warnings.join()) > MOST_MOTOR_LOOKS) return [];
     }
   }
 
@@ -101,11 +101,12 @@ export class ControlSettings {
     for (const control of controls.filter(({ id }) => this.#wanted.has(id))) {
       const value = this.#wanted.get(control.id)!;
       const actual = readIfPossible(handle, control) ?? value;
+      const mayDiffer = control.flags & CTRL_FLAG.VOLATILE || isPosition(control);
       if (control.flags & CTRL_FLAG.INACTIVE) {
         warnings.push(
           `${control.name} is inactive, so it has no effect. ${overruled(controls, control)}`,
         );
-      } else if (String(actual) !== String(value) && !(control.flags & CTRL_FLAG.VOLATILE)) {
+      } else if (String(actual) !== String(value) && !mayDiffer) {
         warnings.push(
           `${control.name} is ${actual}, not ${value}. ${overruled(controls, control)}`,
         );
@@ -137,18 +138,9 @@ export class ControlSettings {
   /** Gives the failures. */
   #rewrite(handle: Handle, values: ReadonlyMap<number, RawValue>): string[] {
     const controls = listControls(handle);
-    const settings = controls.filter(({ id }) => values.has(id))
-      .map((control): Setting => [control, values.get(control.id)!]);
-    return automaticFirst(settings).flatMap((setting) => {
-      try {
-        // Reading first would prove nothing: uvcvideo answers from a cache, not from the camera.
-        write(handle, controls, setting);
-        return [];
-      } catch (error) {
-        if (!(error instanceof V4capError)) throw error;
-        const isSet = String(readIfPossible(handle, setting[0])) === String(setting[1]);
-        return isSet ? [] : [messageOf(error)];
-      }
-    });
+    // Reading first would prove nothing: uvcvideo answers from a cache, not from the camera.
+    return [...writeAll(handle, controls, assignmentsOf(controls, values))]
+      .filter(([[control, value]]) => String(readIfPossible(handle, control)) !== String(value))
+      .map(([, failure]) => failure.message);
   }
 }

@@ -4,6 +4,7 @@ import { kernel } from "../../ffi/kernel.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import { CAP } from "../../v4l2/abi.ts";
 import { captureTypes, isVideo } from "../../v4l2/capabilities.ts";
+import { isLoopback } from "../../v4l2/drivers.ts";
 import { type Format, getFormat } from "../../v4l2/format.ts";
 import { failedWith } from "../../v4l2/handle.ts";
 import { getInput } from "../../v4l2/inputs.ts";
@@ -53,6 +54,8 @@ export class Device extends Node {
   buffers: BufferSettings = DEFAULT_BUFFERS;
   #type: number;
   #mode: ModeRequest = {};
+  /** The last rate that was asked for, also while the mode cannot have it. */
+  #askedRate: Rate | undefined;
   /** The rate that it had, asked for or not. */
   #foundRate: Rate | undefined;
   #input: number | undefined;
@@ -87,6 +90,7 @@ export class Device extends Node {
     if (input !== undefined) {
       selectInput(handle, input);
       this.#mode = {};
+      this.#askedRate = undefined;
       this.#standard = undefined;
     }
     if (standard !== undefined) selectStandard(handle, standard);
@@ -101,8 +105,8 @@ export class Device extends Node {
     }
     if (mode.format || mode.size || mode.rate) {
       lockOnToSignal(handle, this.#standard !== undefined);
-      this.#choose(mode, accepts);
-      this.#mode = mode;
+      this.#mode = this.#chooseKeepingRate(mode, accepts);
+      this.#askedRate = mode.rate ?? this.#askedRate;
     }
     this.buffers = { ...this.buffers, ...buffers };
   }
@@ -138,7 +142,7 @@ export class Device extends Node {
 
   /** What may lie behind a silence. */
   silenceAdvice(): string {
-    if (this.#isLoopback) return NO_PRODUCER;
+    if (isLoopback(this.capabilities)) return NO_PRODUCER;
     if (this.capabilities.role === "metadata") return "It has data only while its camera streams";
     const input = this.handle.fd >= 0 ? currentInput(this.handle) : undefined;
     if (input?.signal === false) return `There is no signal on ${input.name}: check the source`;
@@ -149,7 +153,7 @@ export class Device extends Node {
   /** Words for a failed start, where the errno means something else on this kind of device. */
   refusalToStart(error: unknown): V4capError | undefined {
     const message = `Cannot capture from ${this.path}: it refuses to start.`;
-    if (this.#isLoopback && failedWith(error, ERRNO.EIO)) {
+    if (isLoopback(this.capabilities) && failedWith(error, ERRNO.EIO)) {
       return new V4capError("no-signal", `${message} ${NO_PRODUCER}`, { cause: error });
     }
     if (this.capabilities.bits & CAP.IO_MC && failedWith(error, ERRNO.EINVAL)) {
@@ -194,10 +198,6 @@ export class Device extends Node {
     if (this.#foundRate && !this.#mode.rate) setRate(this.handle, this.#type, this.#foundRate);
   }
 
-  get #isLoopback(): boolean {
-    return /loopback/i.test(this.capabilities.driver);
-  }
-
   /** uvcvideo gives HEVC and the like a `bytesperline`, by which every frame would look short. */
   #withoutFalseRows(format: Format): Format {
     const isCompressed = !findFormat(format.format) &&
@@ -205,6 +205,21 @@ export class Device extends Node {
         .some((listed) => listed.compressed && listed.format === format.format);
     if (!isCompressed) return format;
     return { ...format, planes: format.planes.map(({ size }) => ({ stride: 0, size })) };
+  }
+
+  /** A new format or size resets the rate, so one that was asked for before is set again if it fits. */
+  #chooseKeepingRate(mode: ModeRequest, accepts?: (format: string) => boolean): ModeRequest {
+    this.#choose(mode, accepts);
+    if (mode.rate || !this.#askedRate || !isVideo(this.#type)) return mode;
+    const { format, width, height } = this.format();
+    const rate = this.#askedRate;
+    try {
+      this.#choose({ format, size: { width, height }, rate });
+      return { ...mode, rate };
+    } catch (error) {
+      if (error instanceof V4capError && error.code === "unsupported") return mode;
+      throw error;
+    }
   }
 
   #choose(mode: ModeRequest, accepts?: (format: string) => boolean): void {

@@ -1,7 +1,13 @@
+import { cameraName } from "../../base/camera_name.ts";
 import { messageOf } from "../../base/errors.ts";
 import { kernel } from "../../ffi/kernel.ts";
 import { CAP } from "../../v4l2/abi.ts";
-import { type Capabilities, queryCapabilities, type Role } from "../../v4l2/capabilities.ts";
+import {
+  type Capabilities,
+  outputType,
+  queryCapabilities,
+  type Role,
+} from "../../v4l2/capabilities.ts";
 import { explain } from "../../v4l2/explain.ts";
 import { Handle, type Trace } from "../../v4l2/handle.ts";
 import { getInput } from "../../v4l2/inputs.ts";
@@ -24,11 +30,15 @@ export interface DeviceNode {
 /** One physical device. */
 export interface PhysicalDevice {
   readonly name: string;
+  /** The name as its driver gives it. */
+  readonly card: string;
   readonly driver: string;
   readonly port: string;
   readonly serial: string | null;
   /** Whether it is a whole camera, rather than the end of a pipeline that needs setting up. */
   readonly standsAlone: boolean;
+  /** The first node that takes pictures, if one does. A loopback node may also be a camera. */
+  readonly outputPath: string | undefined;
   readonly nodes: readonly DeviceNode[];
 }
 
@@ -64,16 +74,18 @@ export function groupNodes(probed: readonly ProbedNode[]): PhysicalDevice[] {
       return { ...node, role: isIsp ? "isp" as const : node.role };
     });
     const main = mainNode(nodes);
-    const { card: name, driver, serial } = main;
+    const { card, driver, serial } = main;
     // Cheap cameras all carry one serial number.
     const isUnique = groups.filter(([, [other]]) => other!.serial === serial).length === 1;
     const selector = serial && isUnique ? `serial:${serial}` : `port:${port}`;
     return {
-      name,
+      name: cameraName(card),
+      card,
       driver,
       port,
       serial: serial ?? null,
       standsAlone: !(main.bits & CAP.IO_MC),
+      outputPath: members.find((node) => node.role !== "codec" && outputType(node))?.path,
       nodes: nodes.map((node, position) => ({
         path: node.path,
         role: node.role,

@@ -123,7 +123,7 @@ function formatsOf(handle: Handle, types: readonly number[]): FormatInfo[] {
       return { format, description, compressed: false, sizes: [], range: null };
     });
   }
-  return listed.map((item) => {
+  return listed.map(({ convertsColour: _, ...item }) => {
     const offered = listSizes(handle, item.format);
     const sizes = ("min" in offered ? [offered.min, offered.max] : offered)
       .map((size) => ({ ...size, fps: listRates(handle, item.format, size) }));

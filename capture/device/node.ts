@@ -49,7 +49,7 @@ export class Node implements Disposable {
     return this.address.path;
   }
 
-  /** A fresh handle on the same node. Only that ends a stream by `read` or `write`. */
+  /** A fresh handle on the same node. */
   reopen(): void {
     this.close();
     [this.handle, this.capabilities] = openAt(this.address);

@@ -1,5 +1,6 @@
 import { V4capError } from "../../base/errors.ts";
 import { invalidValue } from "../../base/values.ts";
+import { isLoopback } from "../../v4l2/drivers.ts";
 import { mainNode, type PhysicalDevice, type Survey } from "./discovery.ts";
 
 export const VIRTUAL = "virtual";
@@ -19,8 +20,8 @@ function exists(path: string): boolean {
 }
 
 /** A laptop's camera for face recognition, or a loopback device, may well have the first number. */
-function isOrdinary({ standsAlone, name, driver }: PhysicalDevice): boolean {
-  return standsAlone && !/(^|\s)IR\b/.test(name) && !/loopback/i.test(driver);
+function isOrdinary(device: PhysicalDevice): boolean {
+  return device.standsAlone && !/(^|\s)IR\b/.test(device.card) && !isLoopback(device);
 }
 
 function firstCamera({ devices, failures }: Survey): string {
@@ -43,9 +44,11 @@ function matching(
 ): PhysicalDevice[] {
   const wanted = text.toLowerCase();
   const textOf = (device: PhysicalDevice): string =>
-    (kind === "serial" ? device.serial ?? "" : kind === "port" ? device.port : device.name)
+    (kind === "serial" ? device.serial ?? "" : kind === "port" ? device.port : device.card)
       .toLowerCase();
-  const exact = devices.filter((device) => textOf(device) === wanted);
+  const exact = devices.filter((device) =>
+    textOf(device) === wanted || kind === "name" && device.name.toLowerCase() === wanted
+  );
   if (exact.length > 0 || kind === "serial") return exact;
   // The end of a port names it; its start may name the hub that another camera hangs on.
   if (kind === "port") return devices.filter((device) => textOf(device).endsWith(wanted));

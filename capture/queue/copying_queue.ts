@@ -1,14 +1,14 @@
+import { monotonicUs } from "../../ffi/clock.ts";
 import type { Format } from "../../v4l2/format.ts";
 import type { Handle } from "../../v4l2/handle.ts";
+import type { IoMethod } from "../contract.ts";
 import { Buffer } from "./buffer.ts";
 import type { Queue } from "./queue.ts";
 
-/**
- * What `read` and `write` share: buffers of our own, which the driver copies to or from in turn.
- * Only closing the handle ends such a stream.
- */
+/** Buffers of our own, which frames are copied to or from in turn. */
 export abstract class CopyingQueue implements Queue {
-  readonly io = "read";
+  readonly io: IoMethod = "read";
+  readonly endsWithHandle = true;
   readonly buffers: Buffer[] = [];
   /** The queued buffers, the next one first. */
   protected readonly line: Buffer[] = [];
@@ -22,7 +22,7 @@ export abstract class CopyingQueue implements Queue {
     try {
       this.grow(count);
     } catch (error) {
-      this.close();
+      for (const buffer of this.buffers) buffer.free();
       throw error;
     }
   }
@@ -47,7 +47,7 @@ export abstract class CopyingQueue implements Queue {
   grow(count: number): Buffer[] {
     const before = this.buffers.length;
     while (this.buffers.length < before + count) {
-      const buffer = new Buffer(this.handle, this.format.type, this.io, this.buffers.length);
+      const buffer = new Buffer(this.handle, this.format.type, "read", this.buffers.length);
       buffer.addPlane(this.bufferSize).memory = this.handle.system.allocate(this.bufferSize);
       this.buffers.push(buffer);
     }
@@ -69,6 +69,7 @@ export abstract class CopyingQueue implements Queue {
   protected finish(): Buffer {
     const buffer = this.line.shift()!;
     buffer.queued = false;
+    buffer.dequeuedUs = monotonicUs();
     return buffer;
   }
 }

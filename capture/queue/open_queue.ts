@@ -1,11 +1,14 @@
 import { V4capError } from "../../base/errors.ts";
 import { listed } from "../../base/values.ts";
-import { CAP } from "../../v4l2/abi.ts";
+import { BUF_CAP, CAP } from "../../v4l2/abi.ts";
 import { probeQueue, type QueueCapabilities } from "../../v4l2/allocation.ts";
 import { type Capabilities, isOutput } from "../../v4l2/capabilities.ts";
+import { isLoopback } from "../../v4l2/drivers.ts";
 import { checkFormat, type Format } from "../../v4l2/format.ts";
-import type { Handle } from "../../v4l2/handle.ts";
+import { type Handle, INT } from "../../v4l2/handle.ts";
+import { Struct } from "../../v4l2/struct.ts";
 import type { IoMethod } from "../contract.ts";
+import { LoopbackCaptureQueue, LoopbackOutputQueue } from "./loopback_queue.ts";
 import { MEMORIES } from "./memories.ts";
 import type { Queue, QueueSettings } from "./queue.ts";
 import { ReadQueue } from "./read_queue.ts";
@@ -29,10 +32,13 @@ export function queueSupport(
   return supportInUse.get(handle) ?? probeSupport(handle, capabilities, type);
 }
 
-function probeSupport(handle: Handle, { bits }: Capabilities, type: number): QueueSupport {
-  const queue = bits & CAP.STREAMING
+function probeSupport(handle: Handle, capabilities: Capabilities, type: number): QueueSupport {
+  const { bits } = capabilities;
+  // Asking a loopback device would end another program's capture, and bar this handle from `read`.
+  const assumed = isLoopback(capabilities) ? BUF_CAP.MMAP : 0;
+  const queue = bits & CAP.STREAMING && !assumed
     ? probeQueue(handle, type)
-    : { bits: 0, canCreate: false, maxBuffers: null };
+    : { bits: assumed, canCreate: false, maxBuffers: null };
   const methods = (["mmap", "userptr", "read", "dmabuf"] as const).filter((method) =>
     method === "read" ? bits & CAP.READWRITE : queue.bits & MEMORIES[method].capability
   );
@@ -71,9 +77,17 @@ export function openQueue(
     const cause = `${format.format} needs ${format.planes.length} for each buffer`;
     throw new V4capError("invalid-option", `Cannot use these dmabuf descriptors: ${cause}`);
   }
+  if (io === "mmap" && isLoopback(capabilities)) {
+    const LoopbackQueue = isOutput(format.type) ? LoopbackOutputQueue : LoopbackCaptureQueue;
+    return new LoopbackQueue(handle, format, support, settings);
+  }
   if (io !== "read") return new StreamingQueue(handle, format, io, support, settings);
   const obstacle = copyingObstacle(format);
   if (obstacle) return refuse(obstacle);
   if (isOutput(format.type)) return new WriteQueue(handle, format);
+  // Older loopback devices wake `poll` only for a handle that has said that it is a reader.
+  if (isLoopback(capabilities)) {
+    handle.attempt("VIDIOC_STREAMON", Struct.of(INT, { value: format.type }).bytes);
+  }
   return new ReadQueue(handle, format, settings.buffers, settings.bufferSize);
 }

@@ -27,6 +27,8 @@ export interface Queue {
   readonly buffers: readonly Buffer[];
   /** How many of them the driver has. */
   readonly queued: number;
+  /** Whether only closing the handle lets the device go. */
+  readonly endsWithHandle: boolean;
   enqueue(buffer: Buffer): void;
   /** The next buffer that the driver is done with. Throws a `SystemError` on a fault. */
   dequeue(): Buffer | undefined;

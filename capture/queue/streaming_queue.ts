@@ -1,6 +1,7 @@
 import { V4capError } from "../../base/errors.ts";
 import { LIMITS } from "../../base/limits.ts";
 import { ERRNO } from "../../ffi/abi.ts";
+import { monotonicUs } from "../../ffi/clock.ts";
 import { SystemError } from "../../ffi/system.ts";
 import { BUF_CAP, BUF_FLAG } from "../../v4l2/abi.ts";
 import {
@@ -23,6 +24,7 @@ import type { Queue, QueueSettings } from "./queue.ts";
 /** A queue that uses `QBUF` and `DQBUF`: mmap, userptr or dmabuf, for capture or output. */
 export class StreamingQueue implements Queue {
   readonly buffers: Buffer[] = [];
+  readonly endsWithHandle: boolean = false;
   queued = 0;
   readonly #byIndex: (Buffer | undefined)[] = [];
   readonly #allocation: Allocation;
@@ -79,8 +81,7 @@ export class StreamingQueue implements Queue {
       throw new SystemError("VIDIOC_DQBUF", errno);
     }
     this.#exchange.readInto(buffer);
-    buffer.queued = false;
-    this.queued--;
+    this.markDequeued(buffer);
     return buffer;
   }
 
@@ -119,7 +120,17 @@ export class StreamingQueue implements Queue {
   close(): void {
     this.stop();
     for (const buffer of this.buffers.splice(0)) if (buffer.users === 0) buffer.free();
+    this.freeBuffers();
+  }
+
+  protected freeBuffers(): void {
     this.#ignoringFailure(() => requestBuffers(this.handle, this.#allocation, 0));
+  }
+
+  protected markDequeued(buffer: Buffer): void {
+    buffer.queued = false;
+    buffer.dequeuedUs = monotonicUs();
+    this.queued--;
   }
 
   /** Gives the indexes of the first buffers. */

@@ -1,8 +1,10 @@
 import { prepareDecoder } from "../../media/codecs/jpeg_decoder.ts";
+import { isCircular } from "../../v4l2/drivers.ts";
 import type { Format } from "../../v4l2/format.ts";
 import type { PluginContext, Stream } from "../contract.ts";
 import type { Device } from "../device/device.ts";
 import { openQueue } from "../queue/open_queue.ts";
+import type { Queue } from "../queue/queue.ts";
 import { BufferBudget } from "./buffer_budget.ts";
 import { Pump } from "./pump.ts";
 
@@ -26,6 +28,7 @@ export class ActiveStream {
   readonly pump: Pump;
   readonly timeoutUs: number;
   readonly #device: Device;
+  readonly #queue: Queue;
   readonly #settings: StreamSettings;
   readonly #cancel = (): void => this.pump.interrupt({ kind: "cancelled" });
   #state: "open" | "stopped" | "closed" = "open";
@@ -41,12 +44,11 @@ export class ActiveStream {
     const { handle, capabilities, buffers } = device;
     const fps = device.fps();
     const intervalUs = fps ? 1e6 / fps : 0;
-    const queue = openQueue(handle, capabilities, format, buffers);
+    const queue = this.#queue = openQueue(handle, capabilities, format, buffers);
     const budget = new BufferBudget(queue, {
       intervalUs,
       maxBuffers: buffers.maxBuffers,
-      // v4l2loopback writes over a buffer that is held; libcamerify names the wrong one after it.
-      isCircular: /loopback|libcamera/i.test(capabilities.driver),
+      isCircular: isCircular(capabilities),
       onResize: (count) => settings.emit("buffers", { count }),
     });
     this.#device = device;
@@ -102,7 +104,7 @@ export class ActiveStream {
     if (this.#state === "closed") return;
     this.#state = "closed";
     this.pump.close();
-    // Only that ends a capture by `read`. Whoever needs the device next opens it again.
-    if (this.stream.io === "read") this.#device.close();
+    // Whoever needs the device next opens it again.
+    if (this.#queue.endsWithHandle) this.#device.close();
   }
 }

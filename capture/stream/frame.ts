@@ -23,7 +23,7 @@ export type Shape = Pick<Frame, "format" | "width" | "height" | "colour" | "head
 type Writable<Members> = { -readonly [Name in keyof Members]: Members[Name] };
 
 /** Pixels in ordinary memory. */
-class OwnPixels implements Pixels {
+export class OwnPixels implements Pixels {
   #planes: readonly Plane[] | undefined;
 
   constructor(planes: readonly Plane[]) {

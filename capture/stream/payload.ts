@@ -53,13 +53,17 @@ export class PayloadInspector {
     if (buffer.flags & BUF_FLAG.ERROR) return "error";
     if (this.#least) return this.#fitPicture(buffer, this.#least) ? "ok" : "short";
     const { dataOffset, bytesUsed } = buffer.planes[0]!;
-    if (this.#kind !== "jpeg" && this.#kind !== "h264") {
-      return bytesUsed > dataOffset ? "ok" : "short";
+    if (buffer.access(([bytes]) => this.isWholeCoded(bytes!.subarray(dataOffset, bytesUsed)))) {
+      return "ok";
     }
-    const read = <T>(reader: (payload: Uint8Array) => T): T =>
-      buffer.access(([bytes]) => reader(bytes!.subarray(dataOffset, bytesUsed)));
-    if (this.#kind === "h264") return read((bytes) => this.#readH264(bytes)) ? "ok" : "corrupt";
-    return read(findJpeg) ?? closeJpeg(buffer) ? "ok" : "corrupt";
+    if (this.#kind === "jpeg" && closeJpeg(buffer)) return "ok";
+    return this.#kind ? "corrupt" : "short";
+  }
+
+  /** For formats whose frames vary in size. */
+  isWholeCoded(payload: Uint8Array): boolean {
+    if (this.#kind === "h264") return this.#readH264(payload);
+    return this.#kind === "jpeg" ? findJpeg(payload) !== undefined : payload.length > 0;
   }
 
   #fitPicture({ planes }: Buffer, least: readonly number[]): boolean {

@@ -203,7 +203,7 @@ export class Pump implements Lender {
     }
     this.#isDry = !buffer;
     if (!buffer) return;
-    this.#expectingUs = buffer.dequeuedUs = monotonicUs();
+    this.#expectingUs = monotonicUs();
     const isLast = buffer.flags & BUF_FLAG.LAST;
     if (isLast) this.interrupt({ kind: "end-of-stream" });
     if (!isLast || buffer.planes[0]!.bytesUsed > 0) this.#backlog.push(buffer);

@@ -1,7 +1,7 @@
 import type { Control } from "../../capture/device/control_report.ts";
 import { locate, withNode } from "../../capture/device/node.ts";
 import { applyControls, watchControls } from "../../jobs/controls.ts";
-import { parseSetting } from "../capturing.ts";
+import { parseSettings } from "../capturing.ts";
 import { command } from "../command.ts";
 import { CONTROLS } from "../flags.ts";
 import { table } from "../terminal.ts";
@@ -65,9 +65,14 @@ export default command({
   flags: CONTROLS,
   async run({ terminal, signal }, { device, watch, json, quiet, verbose }, ...args) {
     const names = args.map((text) => text.split("=")[0]!);
-    const values = Object.fromEntries(args.filter((text) => text.includes("=")).map(parseSetting));
+    const values = parseSettings("--set", args.filter((text) => text.includes("=")))!;
     await withNode(await locate(device, verbose), async ({ handle }) => {
-      const controls = applyControls(handle, names, values, (message) => terminal.warn(message));
+      const controls = await applyControls(
+        handle,
+        names,
+        values,
+        (message) => terminal.warn(message),
+      );
       if (controls.length === 0 && !quiet) terminal.say(`${handle.path} has no controls`);
       if (!watch) {
         const lines = names.length > 0 ? controls.map(reading) : listing(controls);

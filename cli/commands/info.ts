@@ -1,3 +1,4 @@
+import { cameraName } from "../../base/camera_name.ts";
 import { describeDevice, type DeviceInfo, type FormatInfo } from "../../capture/device/info.ts";
 import { locate, withNode } from "../../capture/device/node.ts";
 import { type CodecStatus, codecStatus } from "../../media/codecs/status.ts";
@@ -74,7 +75,7 @@ export default command({
     const codecs = codecStatus();
     if (json) return void terminal.printJson({ ...info, codecs });
     terminal.print([
-      terminal.styled("bold", info.card),
+      terminal.styled("bold", cameraName(info.card)),
       ...table(facts(info, codecs), "  "),
       ...info.formats.length > 0 ? [`\n${terminal.styled("bold", "Formats")}`] : [],
       ...formatLines(info.formats),

@@ -2,8 +2,8 @@ import { mainNode, type PhysicalDevice, survey } from "../../capture/device/disc
 import { command } from "../command.ts";
 import { table } from "../terminal.ts";
 
-function entryOf({ name, driver, port, serial, nodes }: PhysicalDevice): unknown {
-  return { name, driver, port, serial, selector: mainNode(nodes).selector, nodes };
+function entryOf({ name, card, driver, port, serial, nodes }: PhysicalDevice): unknown {
+  return { name, card, driver, port, serial, selector: mainNode(nodes).selector, nodes };
 }
 
 /** So that it can be pasted into a shell. */

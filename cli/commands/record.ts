@@ -1,7 +1,7 @@
 import { record } from "../../jobs/record.ts";
 import type { RecordOptions } from "../../jobs/record_options.ts";
 import { ALL_TYPES } from "../../output/file_types.ts";
-import { runCapture } from "../capturing.ts";
+import { parseSettings, runCapture } from "../capturing.ts";
 import { command } from "../command.ts";
 import { RECORD } from "../flags.ts";
 
@@ -20,6 +20,7 @@ export default command({
   flags: { ...RECORD, as: { ...RECORD.as, choices: ALL_TYPES } },
   run: (session, flags, file?: string) =>
     runCapture(session, flags, { file }, (options) => {
-      return record(flags.device, file, options as RecordOptions);
+      const throughSet = parseSettings("--through-set", flags.throughSet);
+      return record(flags.device, file, { ...options, throughSet } as RecordOptions);
     }),
 });

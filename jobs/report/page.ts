@@ -1,13 +1,14 @@
 import plotLibrary from "uplot/dist/uPlot.iife.min.js" with { type: "text" };
 import plotStyles from "uplot/dist/uPlot.min.css" with { type: "text" };
 import theme from "../../plugins/preview/page/theme.css" with { type: "text" };
+import { cameraName } from "../../base/camera_name.ts";
 import type { Analysis } from "./analysis.ts";
 import { shortened } from "./incidents.ts";
+import type { Report } from "./result.ts";
 import plotsScript from "./page/plots.js" with { type: "text" };
 import styles from "./page/report.css" with { type: "text" };
 import template from "./page/report.html" with { type: "text" };
 import textScript from "./page/text.js" with { type: "text" };
-import type { Report } from "./result.ts";
 
 /** The camera, its mode and the starting time, as far as the log tells. */
 function factsOf({ firstStream, firstFrame }: Analysis): string[] {
@@ -15,9 +16,10 @@ function factsOf({ firstStream, firstFrame }: Analysis): string[] {
   const size = width && `${shortened(width)}×${shortened(height)}`;
   const [, day, time] = /^(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)[.\d]*Z$/.exec(firstFrame?.utc ?? "") ??
     [];
-  return [card, device, format, size, io, day && `${day} ${time} UTC`].filter(Boolean).map(
-    shortened,
-  );
+  return [card && cameraName(String(card)), device, format, size, io, day && `${day} ${time} UTC`]
+    .filter(Boolean).map(
+      shortened,
+    );
 }
 
 /** Each plot's values, which the page divides by `per` to get its unit. */

@@ -3,8 +3,8 @@
 import { isSensibleSize } from "../../base/limits.ts";
 import { FULL_RANGE_SRGB, type Image, type Picture } from "../picture.ts";
 import { planeSizes, tightStrides } from "./geometry.ts";
-import * as layouts from "./layout.ts";
 import type { Layout, PixelFormat } from "./layout.ts";
+import * as layouts from "./layout.ts";
 
 export { leastPlaneSizes, planeSizes, tightStrides } from "./geometry.ts";
 export type { PixelFormat } from "./layout.ts";
@@ -204,4 +204,9 @@ export function pictureOf({ format: name, width, height, data }: Image): Picture
     ...format.kind === "hsv" && { encoding: "hsv180" } as const,
   };
   return { format: format.fourcc, width, height, planes, colour, field: "none" };
+}
+
+/** Whether the format is a known one that is not compressed. */
+export function hasRows({ format }: { readonly format: string }): boolean {
+  return Boolean(findFormat(format)?.planes.length);
 }

@@ -1,13 +1,17 @@
 import { V4capError } from "../../base/errors.ts";
 import { LIMITS } from "../../base/limits.ts";
 import type { Frame, FrameRecord, PluginContext, Stream } from "../../capture/contract.ts";
+import type { ControlSetting } from "../../capture/device/control_parsing.ts";
+import { ControlSettings } from "../../capture/device/control_settings.ts";
 import type { Buffer } from "../../capture/queue/buffer.ts";
-import { CapturedFrame } from "../../capture/stream/frame.ts";
+import { CapturedFrame, OwnPixels, type Pixels } from "../../capture/stream/frame.ts";
 import { Loan } from "../../capture/stream/loan.ts";
 import { PayloadInspector } from "../../capture/stream/payload.ts";
+import { joinBytes } from "../../media/bytes.ts";
 import { BUF_FLAG } from "../../v4l2/abi.ts";
 import { captureTypes } from "../../v4l2/capabilities.ts";
 import { stopEncoder } from "../../v4l2/codec.ts";
+import { defaultColour } from "../../v4l2/colour.ts";
 import { type Format, getFormat, setFormat } from "../../v4l2/format.ts";
 import { type FormatDescription, rateOf, setRate, type Size } from "../../v4l2/modes.ts";
 import type { OutputDevice } from "./output_device.ts";
@@ -17,6 +21,7 @@ import { Sender, type SenderSettings, stampOf } from "./sender.ts";
 export interface ConversionSettings extends SenderSettings, Pick<PluginContext, "warn" | "fail"> {
   /** What the device is to make. */
   readonly product: FormatDescription;
+  readonly controls: Readonly<Record<string, ControlSetting>>;
   /** Gets each frame that comes out, which is valid until this is done with it. */
   deliver(frame: Frame): unknown;
 }
@@ -34,12 +39,16 @@ export class Conversion {
   readonly #inspector: PayloadInspector;
   /** The frames that are inside the device, by the stamp that it copies to their results. */
   readonly #inside = new Map<number, FrameRecord>();
-  #lastOut: FrameRecord | undefined;
+  /** The frame whose result came last, and that result's pieces while more of them may follow. */
+  #last: { readonly stampUs: number; readonly original: FrameRecord } | undefined;
+  #pieces: Uint8Array[] = [];
+  #hasDamagedPiece = false;
   #lastStampUs = 0;
   #collecting: Promise<void> | undefined;
 
   constructor(device: OutputDevice, stream: Stream, settings: ConversionSettings) {
     const { format, input } = negotiate(device, stream, settings.product);
+    new ControlSettings().set(device.handle, settings.controls);
     this.size = { width: stream.width, height: stream.height };
     this.format = format;
     this.#device = device;
@@ -84,40 +93,58 @@ export class Conversion {
 
   async #collect(): Promise<void> {
     try {
-      for await (const buffer of this.#results.buffers()) await this.#deliver(buffer);
+      for await (const buffer of this.#results.buffers()) await this.#take(buffer);
+      await this.#deliverPieces();
     } catch (error) {
       this.#settings.fail(this.#device.explain(error));
     }
   }
 
-  async #deliver(buffer: Buffer): Promise<void> {
+  async #take(buffer: Buffer): Promise<void> {
     const { bytesUsed, dataOffset } = buffer.planes[0]!;
     if (buffer.flags & BUF_FLAG.LAST && bytesUsed <= dataOffset) return;
-    const original = this.#originalOf(buffer);
-    const status = this.#inspector.inspect(buffer);
-    if (!original || status !== "ok") {
-      this.#settings.warn(`${this.#device.path} gives damaged frames, which are left out`);
-      return this.#results.takeBack(buffer);
+    const stampUs = this.#stampOf(buffer);
+    const original = this.#inside.get(stampUs);
+    if (original) {
+      await this.#deliverPieces();
+      this.#last = { stampUs, original };
+      this.#inside.delete(stampUs);
     }
-    const { headers, strides } = this.#inspector;
-    const pixels = new Loan(this.#results, buffer, strides);
-    const frame = new CapturedFrame(original, { ...this.format, headers }, pixels);
-    frame.field = this.format.field;
-    try {
-      await this.#settings.deliver(frame);
-    } catch (error) {
-      this.#settings.fail(error);
+    if (!this.#settings.product.compressed) {
+      const isWhole = this.#inspector.inspect(buffer) === "ok";
+      return await this.#deliver(new Loan(this.#results, buffer, this.#inspector.strides), isWhole);
     }
-    frame.release();
+    // An encoder may spread a frame over several buffers, which then all carry its stamp.
+    this.#pieces.push(buffer.access(([bytes]) => bytes!.slice(dataOffset, bytesUsed)));
+    this.#hasDamagedPiece ||= (buffer.flags & BUF_FLAG.ERROR) !== 0;
+    this.#results.takeBack(buffer);
   }
 
-  #originalOf({ flags, timestampUs }: Buffer): FrameRecord | undefined {
+  /** The stamp of the frame that a buffer belongs to. */
+  #stampOf({ flags, timestampUs }: Buffer): number {
     const isCopied = (flags & BUF_FLAG.TIMESTAMP_MASK) === BUF_FLAG.TIMESTAMP_COPY;
-    const stampUs = isCopied ? timestampUs! : this.#inside.keys().next().value ?? 0;
-    // Headers may come in a buffer of their own, with the stamp of a picture or with none.
-    this.#lastOut = this.#inside.get(stampUs) ?? this.#lastOut;
-    this.#inside.delete(stampUs);
-    return this.#lastOut ?? this.#inside.values().next().value;
+    const isKnown = this.#inside.has(timestampUs!) || timestampUs === this.#last?.stampUs;
+    // Headers may come with no stamp, ahead of the next frame.
+    return isCopied && isKnown ? timestampUs! : this.#inside.keys().next().value ?? 0;
+  }
+
+  async #deliverPieces(): Promise<void> {
+    if (this.#pieces.length === 0) return;
+    const data = joinBytes(this.#pieces.splice(0));
+    const isWhole = !this.#hasDamagedPiece && this.#inspector.isWholeCoded(data);
+    this.#hasDamagedPiece = false;
+    await this.#deliver(new OwnPixels([{ data, stride: 0 }]), isWhole);
+  }
+
+  async #deliver(pixels: Pixels, isWhole: boolean): Promise<void> {
+    const { warn, fail, deliver } = this.#settings;
+    if (isWhole && this.#last) {
+      const shape = { ...this.format, headers: this.#inspector.headers };
+      const frame = new CapturedFrame(this.#last.original, shape, pixels);
+      frame.field = this.format.field;
+      await Promise.try(deliver, frame).catch(fail);
+    } else warn(`${this.#device.path} gives damaged frames, which are left out`);
+    pixels.release();
   }
 }
 
@@ -133,7 +160,12 @@ function negotiate(
   setFormat(handle, { type, format: product.format, width, height });
   const input = device.setFormat(stream);
   if (fps) setRate(handle, device.type, rateOf(fps));
-  const format = getFormat(handle, type);
+  let format = getFormat(handle, type);
+  if (product.convertsColour && format.format === product.format) {
+    // What is asked for is then known, where what is merely stated may be an echo of the input.
+    const colour = defaultColour(product.format, input.colour.space);
+    format = setFormat(handle, { ...format, colour, setsColour: true });
+  }
   if (format.format !== product.format) {
     const cause = `it makes ${format.format} of ${stream.format}. Try another --format`;
     throw new V4capError("unsupported", `Cannot get ${product.format} from ${path}: ${cause}`);

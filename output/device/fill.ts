@@ -4,7 +4,8 @@ import { V4capError } from "../../base/errors.ts";
 import type { Buffer } from "../../capture/queue/buffer.ts";
 import { stridesOf } from "../../capture/queue/plane_sizes.ts";
 import type { Picture } from "../../media/picture.ts";
-import { findFormat } from "../../media/pixels/formats.ts";
+import { findFormat, hasRows } from "../../media/pixels/formats.ts";
+import { planeSizes } from "../../media/pixels/geometry.ts";
 import { copyRows, rowsOf, woven } from "../../media/pixels/planes.ts";
 import { convertPicture } from "../../media/pixels/repack.ts";
 import type { Format } from "../../v4l2/format.ts";
@@ -14,7 +15,7 @@ export function fill(buffer: Buffer, format: Format, picture: Picture): void {
   const source = picture.format === format.format
     ? picture
     : convertPicture(picture, format.format, format.colour);
-  if (findFormat(format.format)?.planes.length) fillRows(buffer, format, source);
+  if (hasRows(format)) fillRows(buffer, format, source);
   else fillBytes(buffer, source);
 }
 
@@ -28,9 +29,9 @@ function fillRows(buffer: Buffer, format: Format, picture: Picture): void {
       copyRows(source, { ...target, rows: source.rows, rowBytes: source.rowBytes });
     }
   });
-  // With `write`, a driver takes a frame as whole only at the size that it stated.
+  const sizes = planeSizes(findFormat(format.format)!, format.width, format.height, strides);
   for (const [index, plane] of buffer.planes.entries()) {
-    plane.bytesUsed = Math.min(format.planes[index]!.size, plane.length);
+    plane.bytesUsed = Math.min(sizes[index]!, plane.length);
   }
 }
 

@@ -154,9 +154,9 @@ export class Forwarder implements Output, Disposable {
 
   async #open(wanted: OutputFormat): Promise<Sender> {
     const device = this.#device;
-    const wasWriting = this.#sender?.queue.io === "read";
+    const needsNewHandle = this.#sender?.queue.endsWithHandle;
     await this.#finishSender();
-    if (wasWriting) device.reopen();
+    if (needsNewHandle) device.reopen();
     const format = device.setFormat(wanted);
     const { fps, buffers } = this.#stream;
     if (fps) setRate(device.handle, device.type, rateOf(fps));

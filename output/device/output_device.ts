@@ -32,8 +32,10 @@ export function formatsText(formats: readonly string[]): string {
 
 function firstOutput(): string {
   const { devices, failures } = survey();
+  // A node that only takes pictures is surely free. One that gives them too may have its writer.
   const node = devices.flatMap(({ nodes }) => nodes).find(({ role }) => role === "output");
-  if (node) return node.path;
+  const path = node?.path ?? devices.find(({ outputPath }) => outputPath)?.outputPath;
+  if (path) return path;
   const advice = "Name one with -d, or make a virtual one with the v4l2loopback module";
   throw failures[0]?.error ?? new V4capError("no-device", `No output device found. ${advice}`);
 }

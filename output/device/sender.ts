@@ -4,10 +4,11 @@ import type { Buffer } from "../../capture/queue/buffer.ts";
 import { openQueue } from "../../capture/queue/open_queue.ts";
 import type { Queue, QueueSettings } from "../../capture/queue/queue.ts";
 import { Waiter } from "../../capture/queue/waiter.ts";
-import { ERRNO, POLL } from "../../ffi/abi.ts";
-import type { Picture } from "../../media/picture.ts";
+import { POLL } from "../../ffi/abi.ts";
+import { isOneField, type Picture } from "../../media/picture.ts";
+import { hasRows } from "../../media/pixels/formats.ts";
+import { isLoopback } from "../../v4l2/drivers.ts";
 import { fieldCode, type Format } from "../../v4l2/format.ts";
-import { failedWith } from "../../v4l2/handle.ts";
 import { fill } from "./fill.ts";
 import type { OutputDevice } from "./output_device.ts";
 
@@ -33,6 +34,8 @@ export class Sender {
   readonly #waiter: Waiter;
   /** The frames whose memory the device has. */
   readonly #borrowed = new Map<Buffer, HeldFrame>();
+  /** Whether the device takes a raw frame as whole only at the size that it stated. */
+  readonly #sendsPadding: boolean;
   #sent = 0;
 
   /** `isCancelled` ends a wait for a device that does not answer, with no error. */
@@ -46,13 +49,15 @@ export class Sender {
     this.#timeoutUs = settings.timeoutUs;
     this.#isCancelled = isCancelled;
     this.queue = openQueue(device.handle, device.capabilities, format, settings);
+    // Codecs check the size, and videobuf2 gathers what is written until a buffer is full.
+    const isStrict = device.capabilities.role === "codec" || this.queue.io === "read";
+    this.#sendsPadding = isStrict && !isLoopback(device.capabilities) && hasRows(format);
     this.#waiter = new Waiter(device.handle);
   }
 
   /** Waits until the device has fewer than `most` buffers. False if the wait was cancelled. */
   async makeRoom(most: number = this.queue.buffers.length): Promise<boolean> {
-    // A camera needs its buffers back soon. Our own are asked for only once none is left, since a
-    // loopback device answers at any time, also with a buffer that it was never given.
+    // A camera needs its buffers back soon. Our own are asked for only once none is left.
     while (this.#borrowed.size > 0 && this.#reclaim());
     while (this.queue.queued >= Math.min(most, this.queue.buffers.length)) {
       const givesUp = (waitedUs: number) => waitedUs > this.#timeoutUs || this.#isCancelled();
@@ -72,6 +77,11 @@ export class Sender {
     if (!await this.makeRoom()) return false;
     const buffer = this.queue.buffers.find(({ queued }) => !queued)!;
     fill(buffer, this.format, picture);
+    if (this.#sendsPadding) {
+      for (const [index, plane] of buffer.planes.entries()) {
+        plane.bytesUsed = Math.min(this.format.planes[index]!.size, plane.length);
+      }
+    }
     this.#submit(buffer, picture, stampUs);
     // Nothing is written until the buffer is asked back.
     return this.queue.io !== "read" || await this.makeRoom();
@@ -99,12 +109,7 @@ export class Sender {
 
   /** Waits until the last picture is the one on show. A display never gives that one back. */
   async drain(): Promise<void> {
-    try {
-      if (this.queue.queued > 1) await this.makeRoom(2);
-    } catch (error) {
-      // That is how a loopback device's answer with a buffer that it was never given reads.
-      if (!failedWith(error, ERRNO.EIO)) throw error;
-    }
+    if (this.queue.queued > 1) await this.makeRoom(2);
   }
 
   close(): void {
@@ -115,7 +120,7 @@ export class Sender {
 
   #submit(buffer: Buffer, { field }: Picture, stampUs: number): void {
     const inTurn = this.#sent % 2 === 0 ? "top" : "bottom";
-    const oneField = field === "top" || field === "bottom" ? field : inTurn;
+    const oneField = isOneField({ field }) ? field : inTurn;
     buffer.field = fieldCode(this.format.field === "alternate" ? oneField : this.format.field);
     buffer.timestampUs = stampUs;
     this.queue.enqueue(buffer);

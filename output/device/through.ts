@@ -9,9 +9,8 @@ import { captureTypes } from "../../v4l2/capabilities.ts";
 import { getFormat } from "../../v4l2/format.ts";
 import { type FormatDescription, listFormats } from "../../v4l2/modes.ts";
 import type { FileOutput } from "../file_output.ts";
-import { Conversion } from "./conversion.ts";
+import { Conversion, type ConversionSettings } from "./conversion.ts";
 import { formatsText, type OutputDevice } from "./output_device.ts";
-import type { SenderSettings } from "./sender.ts";
 
 /** The format that was named, or else one that the file can hold: the current one if it can. */
 export function chooseProduct(
@@ -45,7 +44,7 @@ export class Through implements Output {
 
   constructor(
     readonly device: OutputDevice,
-    readonly settings: SenderSettings & { readonly product: FormatDescription },
+    readonly settings: Omit<ConversionSettings, "warn" | "fail" | "deliver">,
     readonly file: FileOutput,
   ) {
     this.accepts = device.accepts;

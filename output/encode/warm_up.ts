@@ -1,5 +1,5 @@
 import type { Stream } from "../../capture/contract.ts";
-import { findFormat } from "../../media/pixels/formats.ts";
+import { hasRows } from "../../media/pixels/formats.ts";
 import type { Encoder } from "./encoders.ts";
 import { copies } from "./methods.ts";
 
@@ -13,7 +13,7 @@ const OVERLAPPING = 3;
 export async function warmUp({ method, encode }: Encoder, stream: Stream): Promise<void> {
   if (copies(method)) return;
   const { blankPicture } = await import("../../media/pixels/planes.ts");
-  const format = findFormat(stream.format)?.planes.length ? stream.format : "RGB3";
+  const format = hasRows(stream) ? stream.format : "RGB3";
   const picture = blankPicture({ ...stream, format });
   // Any time will do, and a `Date` would load the time zones.
   const hints = { camera: stream.card, utc: "1970-01-01T00:00:00.000000Z" };

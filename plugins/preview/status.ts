@@ -1,3 +1,4 @@
+import { cameraName } from "../../base/camera_name.ts";
 import type { FrameRecord, PluginContext, Stream } from "../../capture/contract.ts";
 import { safeJson, TOO_LARGE } from "../log/safe_json.ts";
 import { snakeCased } from "../log/snake_case.ts";
@@ -40,6 +41,7 @@ export class Status {
     const fps = this.#recentFps ?? summary.fps;
     const isSilent = performance.now() - this.#lastFrameAt > Math.max(SILENCE_MS, 3000 / fps);
     return snakeCased({
+      name: cameraName(this.stream.card),
       stream: this.stream,
       summary,
       fps: isSilent ? 0 : Math.round(fps * 100) / 100,

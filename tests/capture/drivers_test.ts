@@ -121,17 +121,26 @@ Deno.test("v4l2loopback's EIO at STREAMON says that nothing is writing to it", a
   assert.equal(error.exitCode, 3);
 });
 
-for (const name of ["v4l2 loopback", "libcamera"]) {
-  Deno.test(`${name} fills its buffers in a circle, so none is kept past its turn`, async () => {
-    const queued = [];
-    const before = (call, argument) =>
-      void (call === "QBUF" && queued.push(new Struct(abi.v4l2_buffer, argument).get("index")));
-    let kept;
-    const plugins = [{
-      frame: (frame) => void (kept ??= frame.hold()),
-      stop: () => kept.release(),
-    }];
-    const { error } = await watched({ ...driver(name), before }, { plugins, maxBuffers: 6 });
-    assert.deepEqual([error, queued.slice(6, 12)], [undefined, [0, 1, 2, 3, 4, 5]]);
-  });
-}
+Deno.test(`libcamera fills its buffers in a circle, so none is kept past its turn`, async () => {
+  const queued = [];
+  const before = (call, argument) =>
+    void (call === "QBUF" && queued.push(new Struct(abi.v4l2_buffer, argument).get("index")));
+  let kept;
+  const plugins = [{
+    frame: (frame) => void (kept ??= frame.hold()),
+    stop: () => kept.release(),
+  }];
+  const { error } = await watched({ ...driver("libcamera"), before }, { plugins, maxBuffers: 6 });
+  assert.deepEqual([error, queued.slice(6, 12)], [undefined, [0, 1, 2, 3, 4, 5]]);
+});
+
+Deno.test("read works on a loopback device that bars it after any REQBUFS, as newer ones do", async () => {
+  const before = (call, _, system) =>
+    call === "CREATE_BUFS"
+      ? "ENOTTY"
+      : call === "read" && system.count("REQBUFS")
+      ? "EBUSY"
+      : undefined;
+  const { summary, error } = await watched({ ...driver("v4l2 loopback"), before }, { io: "read" });
+  assert.deepEqual([error, summary.frames], [undefined, 8]);
+});

@@ -46,7 +46,8 @@ Deno.test("commands and their flags", async () => {
     info: "device",
     controls: "device watch",
     snap: `count every ${file} ${capture}`,
-    record: `frames duration codec segment through through-format through-io ${file} ${capture}`,
+    record:
+      `frames duration codec segment through through-format through-io through-set ${file} ${capture}`,
     watch: `frames duration ${capture}`,
     run: "",
     play: "frames duration device as format size fps io buffers timeout",

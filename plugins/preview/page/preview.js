@@ -39,10 +39,10 @@ function showNotes(notes) {
   byId("no-notes").hidden = byId("notes").rows.length > 0;
 }
 
-function show({ stream, summary, fps, notes, problem }) {
-  const { card, device, format, width, height } = stream;
-  document.title = `${card} · v4cap preview`;
-  setText("card", card);
+function show({ name, stream, summary, fps, notes, problem }) {
+  const { device, format, width, height } = stream;
+  document.title = `${name} · v4cap preview`;
+  setText("card", name);
   const nominal = stream.fps ? [`${number(stream.fps)} fps`] : [];
   setText("facts", [device, format, `${width}×${height}`, ...nominal].join(" · "));
   setText("rate", `${fps.toFixed(1)} fps`);

@@ -1,7 +1,11 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { record } from "../../../mod.ts";
-import { readLog, testInFolder } from "../../support/cli.ts";
+import { kernel } from "../../../ffi/kernel.ts";
+import { IOCTL, v4l2_buffer } from "../../../v4l2/abi.ts";
+import { isOutput } from "../../../v4l2/capabilities.ts";
+import { Struct } from "../../../v4l2/struct.ts";
+import { readLog, run, testInFolder } from "../../support/cli.ts";
 import { cli, resources, SINGLE, v4l2ctl } from "../../support/kernel.ts";
 import { formatFlag, isSame, pattern, stillCamera } from "../../support/outputs.ts";
 
@@ -133,4 +137,61 @@ testInFolder("--through names what it cannot do, and writes nothing", async (fol
   }
   assert.deepEqual([...Deno.readDirSync(folder)], []);
   assert.match((await cli(`forward --to ${CONVERTER}`)).stderr, /Use it with record --through/);
+});
+
+testInFolder("black and white stay so through a converter from RGB to YUV", async (folder) => {
+  const data = new Uint8Array(320 * 180 * 3).fill(255, 320 * 90 * 3);
+  const plugins = [{ frame: () => ({ format: "RGB3", width: 320, height: 180, data }) }];
+  const options = { format: "RGB3", size: "320x180", frames: 1, plugins };
+  await record(SINGLE, `${folder}/%d.ppm`, {
+    ...options,
+    through: CONVERTER,
+    throughFormat: "YUYV",
+  });
+  const { bytes } = await run(["convert", `${folder}/0.ppm`, "-depth", 8, "gray:-"]);
+  assert.ok(bytes[0] <= 2 && bytes.at(-1) >= 253, `${bytes[0]} and ${bytes.at(-1)}`);
+});
+
+const ENCODING = `-d ${SINGLE} --format YU12 --size 640x360 --through ${ENCODER}`;
+
+testInFolder(
+  "--through-set sets an encoder's controls, or names the one that it lacks",
+  async (folder) => {
+    const bytesAt = async (qp) => {
+      const settings = `--through-set fwht_i_frame_qp_value=${qp} --through-set video_gop_size=1`;
+      return (await cli(`record ${folder}/${qp}.raw ${ENCODING} --frames 2 ${settings} --json`))
+        .json.bytes;
+    };
+    const { bytes } = (await cli(`record ${folder}/a.raw ${ENCODING} --frames 2 --json`)).json;
+    assert.ok(await bytesAt(20) > 1.3 * bytes);
+    const { code, stderr } = await cli(
+      `record ${folder}/b.raw ${ENCODING} --through-set video_gop_sise=1`,
+    );
+    assert.match(stderr, /Did you mean video_gop_size/);
+    assert.equal(code, 3);
+  },
+);
+
+testInFolder("a coded frame that comes in several buffers is one frame", async (folder) => {
+  // No test driver splits its frames, so every other result is given the stamp of the one before.
+  const { ioctl } = kernel;
+  const stamps = [];
+  kernel.ioctl = (fd, request, argument) => {
+    const result = ioctl(fd, request, argument);
+    if (request !== IOCTL.VIDIOC_DQBUF || result < 0) return result;
+    const buffer = new Struct(v4l2_buffer, argument);
+    const isResult = Deno.readLinkSync(`/proc/self/fd/${fd}`) === ENCODER &&
+      !isOutput(buffer.get("type"));
+    const { offset } = v4l2_buffer.fields["timestamp.tv_sec"];
+    const words = argument.subarray(offset, offset + 16);
+    if (isResult && stamps.push(words.slice()) % 2 === 0) words.set(stamps.at(-2));
+    return result;
+  };
+  const { code } = await cli(`record ${folder}/%d.raw ${ENCODING} --frames 6`).finally(() =>
+    kernel.ioctl = ioctl
+  );
+  const sizes = [...Deno.readDirSync(folder)].map(({ name }) =>
+    fwhtSizes(`${folder}/${name}`).length
+  );
+  assert.deepEqual([code, sizes], [0, [2, 2, 2]]);
 });

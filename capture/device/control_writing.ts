@@ -1,0 +1,73 @@
+// Writing controls in an order and a grouping that cameras follow.
+
+import { V4capError } from "../../base/errors.ts";
+import { ERRNO } from "../../ffi/abi.ts";
+import { SystemError } from "../../ffi/system.ts";
+import { CTRL_FLAG, CTRL_TYPE } from "../../v4l2/abi.ts";
+import { type Assignment, writeControl, writeControls } from "../../v4l2/control_values.ts";
+import type { ControlDescription } from "../../v4l2/controls.ts";
+import { isGone } from "../../v4l2/explain.ts";
+import { errnoName, type Handle } from "../../v4l2/handle.ts";
+import { isAutomatic, isMotion, overrulerOf } from "./control_names.ts";
+
+const ACTION = CTRL_FLAG.WRITE_ONLY | CTRL_FLAG.EXECUTE_ON_WRITE | CTRL_FLAG.READ_ONLY;
+
+/** Whether a control keeps a value, rather than doing something when it is written. */
+export function isState(control: ControlDescription): boolean {
+  return control.type !== CTRL_TYPE.BUTTON && !(control.flags & ACTION) && !isMotion(control);
+}
+
+export function overruled(
+  controls: readonly ControlDescription[],
+  control: ControlDescription,
+): string {
+  const automatic = overrulerOf(controls, control)?.name;
+  return automatic
+    ? `Set ${automatic} to manual too`
+    : "Another control or the mode may overrule it";
+}
+
+/** Gives the failure in words, if there is one. */
+function writeAlone(
+  handle: Handle,
+  controls: readonly ControlDescription[],
+  assignment: Assignment,
+): V4capError | undefined {
+  try {
+    return void writeControl(handle, assignment);
+  } catch (error) {
+    if (!(error instanceof SystemError) || isGone(error)) throw error;
+    const [control] = assignment;
+    const whyBusy = control.flags & CTRL_FLAG.GRABBED
+      ? "it is locked while the device streams. Set it before the capture"
+      : "the camera is busy. Try again, or set it before the capture";
+    const cause = error.errno === ERRNO.EBUSY
+      ? whyBusy
+      : `the driver refused (${errnoName(error.errno)}). ${overruled(controls, control)}`;
+    return new V4capError("unsupported", `Cannot set ${control.name} on ${handle.path}: ${cause}`);
+  }
+}
+
+/**
+ * Sets the automatic controls in one call, since a manual one is ignored while its automatic one is
+ * on, and then the rest in one, since a camera may keep several in one register. Gives the failures.
+ */
+export function writeAll(
+  handle: Handle,
+  controls: readonly ControlDescription[],
+  assignments: readonly Assignment[],
+): Map<Assignment, V4capError> {
+  const failures = new Map<Assignment, V4capError>();
+  for (const automatic of [true, false]) {
+    const group = assignments.filter(([control]) => isAutomatic(control) === automatic);
+    if (group.length > 1 && writeControls(handle, group)) continue;
+    // A failed call does not reliably tell which control is to blame.
+    for (const assignment of group) {
+      const failure = writeAlone(handle, controls, assignment);
+      if (failure) failures.set(assignment, failure);
+    }
+    const rest = group.filter((one) => !failures.has(one) && isState(one[0]));
+    if (rest.length > 1 && rest.length < group.length) writeControls(handle, rest);
+  }
+  return failures;
+}
