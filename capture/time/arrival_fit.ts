@@ -1,0 +1,81 @@
+import { type ClockLine, type ClockSample, FIT_FRAMES, hostUsAt } from "./clock_line.ts";
+
+/** The driver sees packets in batches of 4 ms, so on an idle host most come this near the line. */
+const PROMPT_US = 3000;
+/** A later packet was held up by load, or the clock has jumped back. Arrivals cannot tell which. */
+const LATE_US = 6000;
+/** What even the quickest packet takes, from the reading of the camera's clock to the driver. */
+const TRANSIT_US = 800;
+const LEAST_FRAMES = 8;
+/** So many frames on a line of their own replace the older ones. Load can be even for fewer. */
+const FRESH_FRAMES = 24;
+
+/**
+ * Relates the clocks by arrival times alone. A packet can be late but never early, so the line
+ * runs under all the arrivals, and holds only if many are close to it.
+ */
+export class ArrivalFit {
+  line: ClockLine | undefined;
+  /** Whether the newest frame bears the line out. */
+  isCurrent = false;
+  #samples: ClockSample[] = [];
+
+  /** Takes the quickest packet of a frame. */
+  add(ticks: number, arrivedUs: number): void {
+    const sample = { ticks, us: arrivedUs - TRANSIT_US };
+    if (ticks <= (this.#samples.at(-1)?.ticks ?? -Infinity)) this.#samples = [];
+    if (this.#samples.push(sample) > FIT_FRAMES) this.#samples.shift();
+    this.line = firmLine(this.#samples);
+    this.isCurrent = isOnTime(sample, this.line);
+    if (this.isCurrent || this.#samples.length <= FRESH_FRAMES) return;
+
+    const fresh = this.#samples.slice(-FRESH_FRAMES);
+    const line = firmLine(fresh);
+    if (!fresh.every((each) => isOnTime(each, line))) return;
+    this.#samples = fresh;
+    this.line = line;
+    this.isCurrent = true;
+  }
+}
+
+function isOnTime(sample: ClockSample, line: ClockLine | undefined): boolean {
+  return line !== undefined && sample.us - hostUsAt(line, sample.ticks) <= LATE_US;
+}
+
+/** The line under the samples, if enough of both the older and the newer half are close to it. */
+function firmLine(samples: readonly ClockSample[]): ClockLine | undefined {
+  if (samples.length < LEAST_FRAMES) return undefined;
+  const line = lineUnder(samples);
+  let older = 0, newer = 0;
+  samples.forEach(({ ticks, us }, i) => {
+    if (us - hostUsAt(line, ticks) > PROMPT_US) return;
+    if (i < samples.length / 2) older++;
+    else newer++;
+  });
+  const isFirm = Math.min(older, newer) >= Math.max(LEAST_FRAMES / 2, samples.length / 8);
+  return isFirm && line.usPerTick > 0 ? line : undefined;
+}
+
+/** The line closest to the samples from below: the edge of their convex hull at their mean. */
+function lineUnder(samples: readonly ClockSample[]): ClockLine {
+  const hull: ClockSample[] = [];
+  let meanTicks = 0;
+  for (const sample of samples) {
+    while (hull.length >= 2) {
+      const before = hull[hull.length - 2]!;
+      if (slope(before, hull[hull.length - 1]!) < slope(before, sample)) break;
+      hull.pop();
+    }
+    hull.push(sample);
+    meanTicks += sample.ticks / samples.length;
+  }
+  let end = 1;
+  while (end < hull.length - 1 && hull[end]!.ticks < meanTicks) end++;
+  const { ticks, us } = hull[end]!;
+  const usPerTick = slope(hull[end - 1]!, hull[end]!);
+  return { ticks, us, usPerTick, frames: samples.length, firstTicks: samples[0]!.ticks };
+}
+
+function slope(from: ClockSample, to: ClockSample): number {
+  return (to.us - from.us) / (to.ticks - from.ticks);
+}

@@ -1,0 +1,166 @@
+import type { UvcBlock } from "../../v4l2/uvc_metadata.ts";
+import { ArrivalFit } from "./arrival_fit.ts";
+import { type ClockLine, hostUsAt, ticksBetween } from "./clock_line.ts";
+import { DriftMeter } from "./clock_rate.ts";
+import { frameStampsOf, type ScrBlock } from "./frame_stamps.ts";
+import { isPossibleLatency, PtsJudge } from "./pts_judge.ts";
+import { SofFit } from "./sof_fit.ts";
+
+/**
+ * Why a frame has no time by the camera's clock.
+ * - `no stamps`: its packets lack a PTS or an SCR.
+ * - `frozen`: one of them is the same as in the frame before.
+ * - `unsettled`: the clocks are not related yet, or no longer. Later frames may settle it.
+ * - `implausible`: the exposure cannot have been when the camera says.
+ * - `out of order`: a later frame came first, as happens when the driver's copying is held up.
+ */
+export type ClockDoubt = "no stamps" | "frozen" | "unsettled" | "implausible" | "out of order";
+
+const WRAP = 2 ** 32;
+/** From so many frames on, a fit is as good as it gets. */
+const MATURE_FRAMES = 24;
+/** If even the quickest packets seem to wait longer, the camera's frame numbers are behind. */
+const LONGEST_WAIT_US = 7000;
+/** A line through fewer frames is too rough to measure drift by. */
+const DRIFT_FRAMES = 8;
+
+/**
+ * Finds when each frame's exposure began, from the stamps of a UVC camera. One serves one stream,
+ * from `STREAMON` to `STREAMOFF`.
+ *
+ * ```ts
+ * const clock = new CameraClock();
+ * const instantUs = clock.exposureOf(parseUvcMetadata(bytes), dequeuedUs) ?? driverStampUs;
+ * ```
+ */
+export class CameraClock {
+  readonly #sofFit = new SofFit();
+  readonly #arrivalFit = new ArrivalFit();
+  readonly #ptsJudge = new PtsJudge();
+  readonly #drift = new DriftMeter();
+  #doubt: ClockDoubt | undefined;
+  /** The line that the last frame was timed by, if it was. */
+  #line: ClockLine | undefined;
+  /** The last rate that a fit gave. */
+  #usPerTick: number | undefined;
+  /** The last frame's first block, and its clock unwrapped. */
+  #lastBlock: ScrBlock | undefined;
+  #lastTicks = 0;
+  /** From 0, so that a PTS that is never filled in is frozen from the first frame. */
+  #lastPts = 0;
+  #lastExposureUs = -Infinity;
+
+  /** Why the last frame got no time; undefined if it got one. */
+  get doubt(): ClockDoubt | undefined {
+    return this.#doubt;
+  }
+
+  /** How fast the camera's clock runs against the nearest usual rate; null until that is known. */
+  get driftPpm(): number | null {
+    return this.#drift.ppm;
+  }
+
+  /**
+   * The start of the next frame's exposure in whole microseconds of `CLOCK_MONOTONIC`, or undefined
+   * if the camera cannot be trusted for it. The times that it gives always rise.
+   */
+  exposureOf(blocks: readonly UvcBlock[], dequeuedUs: number): number | undefined {
+    const result = this.#time(blocks, dequeuedUs);
+    if (typeof result === "string" && result !== "out of order") this.#line = undefined;
+    this.#doubt = typeof result === "string" ? result : undefined;
+    return typeof result === "string" ? undefined : result;
+  }
+
+  /**
+   * A second try for a frame that was `unsettled` or `out of order`, once a later one has got its
+   * time. A first frame with a single SCR needs this: nothing in it tells the clock's rate.
+   */
+  earlierExposureOf(blocks: readonly UvcBlock[]): number | undefined {
+    const line = this.#line;
+    const stamps = frameStampsOf(blocks);
+    if (!line || !stamps) return undefined;
+    const first = stamps.blocks[0]!;
+    const ticks = this.#unwrap(first);
+    const latencyTicks = ticksBetween(stamps.pts, first.stc);
+    const isInFit = ticks + ticksBetween(first.stc, stamps.blocks.at(-1)!.stc) >= line.firstTicks &&
+      ticks < this.#lastTicks;
+    if (!isInFit || !isPossibleLatency(latencyTicks * line.usPerTick)) return undefined;
+    return Math.round(hostUsAt(line, ticks - latencyTicks));
+  }
+
+  #time(blocks: readonly UvcBlock[], dequeuedUs: number): number | ClockDoubt {
+    const stamps = frameStampsOf(blocks);
+    // The driver leaves out every header whose SCR is that of the one before.
+    if (!stamps) return blocks.length === 0 && this.#lastBlock ? "frozen" : "no stamps";
+    const first = stamps.blocks[0]!;
+    // The driver can be set to stamp by the wall clock.
+    if (first.hostUs > dequeuedUs) return "implausible";
+    if (first.hostUs < (this.#lastBlock?.hostUs ?? 0)) return "out of order";
+    if (first.stc === this.#lastBlock?.stc) return "frozen";
+
+    const ticks = this.#learn(stamps.blocks);
+    const line = this.#chooseLine(ticks);
+    this.#usPerTick = line?.usPerTick ?? this.#usPerTick;
+    if (line && line.frames >= DRIFT_FRAMES) this.#drift.add({ ticks, us: hostUsAt(line, ticks) });
+
+    const isFrozen = stamps.pts === this.#lastPts;
+    this.#lastPts = stamps.pts;
+    if (isFrozen) {
+      this.#ptsJudge.refuse();
+      return "frozen";
+    }
+    const ptsTicks = ticks - ticksBetween(stamps.pts, first.stc);
+    // A clock that has misbehaved may have been another one before the fit began.
+    if (!line || (this.#sofFit.hasBroken && ptsTicks < line.firstTicks)) return "unsettled";
+    const latencyUs = (ticks - ptsTicks) * line.usPerTick;
+    const exposureUs = Math.round(hostUsAt(line, ptsTicks));
+    const isCredible = this.#ptsJudge.accepts(ptsTicks, latencyUs, line.usPerTick);
+    if (!isCredible || exposureUs <= this.#lastExposureUs) return "implausible";
+    this.#lastExposureUs = exposureUs;
+    this.#line = line;
+    return exposureUs;
+  }
+
+  /** Adds a frame to both fits, and gives the unwrapped clock of its first block. */
+  #learn(blocks: readonly ScrBlock[]): number {
+    const first = blocks[0]!;
+    const ticks = this.#unwrap(first);
+    this.#lastBlock = first;
+    this.#lastTicks = ticks;
+    this.#sofFit.add(blocks, ticks);
+    const quickest = quickestOf(blocks, this.#usPerTick);
+    this.#arrivalFit.add(ticks + ticksBetween(first.stc, quickest.stc), quickest.hostUs);
+    return ticks;
+  }
+
+  /** Over a long gap, the host's clock tells how often the camera's has wrapped. */
+  #unwrap(block: ScrBlock): number {
+    const last = this.#lastBlock;
+    if (!last) return 0;
+    const step = ticksBetween(last.stc, block.stc);
+    const expected = this.#usPerTick ? (block.hostUs - last.hostUs) / this.#usPerTick : step;
+    return this.#lastTicks + step + Math.round((expected - step) / WRAP) * WRAP;
+  }
+
+  /** Frame numbers are the more exact, but a camera can falsify them, and arrivals it cannot. */
+  #chooseLine(ticks: number): ClockLine | undefined {
+    const bySof = this.#sofFit.line;
+    const byArrival = this.#arrivalFit.line;
+    if (!byArrival) return bySof;
+    const fallback = this.#arrivalFit.isCurrent ? byArrival : undefined;
+    if (!bySof) return fallback;
+    if (hostUsAt(byArrival, ticks) - hostUsAt(bySof, ticks) > LONGEST_WAIT_US) {
+      return byArrival.frames < MATURE_FRAMES ? undefined : fallback;
+    }
+    const isUnproven = this.#sofFit.hasBroken && bySof.frames < MATURE_FRAMES;
+    return isUnproven ? fallback ?? bySof : bySof;
+  }
+}
+
+/** The block that took the least time to arrive. Without a rate, the last is a fair guess. */
+function quickestOf(blocks: readonly ScrBlock[], usPerTick: number | undefined): ScrBlock {
+  if (!usPerTick) return blocks.at(-1)!;
+  return blocks.reduce((best, block) =>
+    block.hostUs - best.hostUs < ticksBetween(best.stc, block.stc) * usPerTick ? block : best
+  );
+}

@@ -1,0 +1,186 @@
+import {
+  type ClockLine,
+  type ClockSample,
+  FIT_FRAMES,
+  hostUsAt,
+  ticksBetween,
+} from "./clock_line.ts";
+import { usPerTickWithin, usualMhz } from "./clock_rate.ts";
+import type { ScrBlock } from "./frame_stamps.ts";
+
+/** A packet's arrival, less the whole USB frames that it waited. */
+interface SofSample extends ClockSample {
+  /** Those frames: the host's number minus the camera's. */
+  readonly lag: number;
+}
+
+const USB_FRAME_US = 1000;
+/** Both the host and the camera may read their clocks anywhere within a USB frame. */
+const WIDEST_SPREAD_US = 2 * USB_FRAME_US + 300;
+/** Host controllers count frames in 8 to 11 bits. */
+const LEAST_HOST_PERIOD = 256;
+/** With no more lag than this, a time is good to 10 ms even if the lag is really an offset. */
+const SMALL_LAG = 7;
+/** How much more lag still gives a time. */
+const MOST_EXCESS = 7;
+/** Fewer frames lie on a line too easily to prove the clock's rate. */
+const PROVING_FRAMES = 4;
+/** The part by which frame numbers are taken to slip beside a clock of no usual rate. */
+const UNKNOWN_SLIP = 0.005;
+/** The part by which a poor crystal may be off its rate. */
+const CRYSTAL_ERROR = 0.003;
+
+/**
+ * Relates the clocks through USB frame numbers (SOF). The difference between the host's and the
+ * camera's says how long a packet waited, so load on the host does not disturb this fit.
+ */
+export class SofFit {
+  /** Undefined unless the newest frame lies on it, and the numbers seem to be the bus's. */
+  line: ClockLine | undefined;
+  /** Whether the samples have ever left their line. */
+  hasBroken = false;
+  #samples: SofSample[] = [];
+  /** The line through the samples, whether or not it is trusted. */
+  #fitted: ClockLine | undefined;
+  /** The sample that best limits how far the camera's numbers may be behind the bus's. */
+  #promptest: SofSample | undefined;
+  #hasMissed = false;
+  #hostPeriod = LEAST_HOST_PERIOD;
+  /** In a burst of late frames, a host's constant number looks like a true one. */
+  #hasHostCounted = false;
+  #lastBlock: ScrBlock | undefined;
+  #firstUsPerTick: number | undefined;
+
+  /** Takes a frame's blocks, and the unwrapped clock of the first. */
+  add(blocks: readonly ScrBlock[], firstTicks: number): void {
+    if (this.#samples.length < PROVING_FRAMES) this.#firstUsPerTick ??= usPerTickWithin(blocks);
+    const block = this.#choose(blocks);
+    const sample = this.#sampleOf(block, firstTicks + ticksBetween(blocks[0]!.stc, block.stc));
+    const before = this.#lastBlock ?? block;
+    this.#hasHostCounted ||= block.hostSof !== before.hostSof;
+    this.#lastBlock = block;
+    const samples = this.#samples;
+    if (samples.push(sample) > FIT_FRAMES) samples.shift();
+
+    const isYoung = samples.length < PROVING_FRAMES;
+    const usPerTick = (isYoung && !this.hasBroken && this.#firstUsPerTick) || slopeOf(samples);
+    const line = lineThrough(samples, usPerTick);
+    this.line = undefined;
+    if (!isHostCounting(before, block) || (!line && samples.length > 1)) return this.#miss(sample);
+    this.#hasMissed = false;
+    if (!isYoung) this.#fitted = line;
+    const isAhead = (this.#promptest?.lag ?? 0) < 0;
+    if (!isAhead && sample.lag <= this.#mostOffset()) this.#promptest = sample;
+    const isProven = isYoung
+      ? !this.hasBroken && usualMhz(usPerTick) !== undefined
+      : this.#hasHostCounted;
+    if (line && isProven) this.line = this.#vouchFor(line);
+  }
+
+  /**
+   * A camera may count frames by itself, from any start. With the bus's numbers no lag is negative,
+   * and sooner or later one is small.
+   */
+  #vouchFor(line: ClockLine): ClockLine | undefined {
+    const excess = this.#mostOffset() - SMALL_LAG;
+    if (excess > MOST_EXCESS || this.#promptest!.lag < 0) return undefined;
+    // A little more may be load or an offset, and a time between the two is near enough to both.
+    return excess > 0 ? { ...line, us: line.us + excess * USB_FRAME_US } : line;
+  }
+
+  /** How many frames the camera's numbers may be behind the bus's by now. */
+  #mostOffset(): number {
+    if (!this.#promptest) return Infinity;
+    const { lag, ticks } = this.#promptest;
+    return lag + (this.#fitted ? slipSince(ticks, this.#fitted) : 0);
+  }
+
+  /** The numbers wrap, so for a packet that waited for seconds the line tells how often. */
+  #sampleOf(block: ScrBlock, ticks: number): SofSample {
+    let lag = this.#lagOf(block);
+    if (this.#fitted) {
+      const waited = (block.hostUs - hostUsAt(this.#fitted, ticks)) / USB_FRAME_US;
+      const wraps = Math.round((waited - lag) / this.#hostPeriod);
+      const isExplained = Math.abs(waited - lag - wraps * this.#hostPeriod) < SMALL_LAG / 2;
+      if (isExplained) lag += wraps * this.#hostPeriod;
+    }
+    return { ticks, us: block.hostUs - lag * USB_FRAME_US, lag };
+  }
+
+  /** One stray sample is left out. At the second in a row, the fit starts again. */
+  #miss(sample: SofSample): void {
+    this.#samples.pop();
+    if (this.#hasMissed || this.#samples.length < PROVING_FRAMES) {
+      this.#samples = [sample];
+      this.#fitted = undefined;
+      this.#promptest = undefined;
+      this.hasBroken = true;
+    }
+    this.#hasMissed = true;
+  }
+
+  /** The block that waited least, of those whose clock was read early in a USB frame. */
+  #choose(blocks: readonly ScrBlock[]): ScrBlock {
+    let best: ScrBlock | undefined;
+    for (let i = 0; i < blocks.length; i++) {
+      const block = blocks[i]!;
+      while (block.hostSof >= this.#hostPeriod) this.#hostPeriod *= 2;
+      if (i === 0 || block.deviceSof === blocks[i - 1]!.deviceSof) continue;
+      if (!best || this.#lagOf(block) < this.#lagOf(best)) best = block;
+    }
+    return best ?? blocks[0]!;
+  }
+
+  /** Negative if the camera's number is a little ahead. */
+  #lagOf({ hostSof, deviceSof }: ScrBlock): number {
+    return (hostSof - deviceSof + SMALL_LAG & this.#hostPeriod - 1) - SMALL_LAG;
+  }
+}
+
+/** Some host controllers give a constant for the frame number. */
+function isHostCounting(before: ScrBlock, block: ScrBlock): boolean {
+  const elapsed = Math.round((block.hostUs - before.hostUs) / USB_FRAME_US);
+  const slack = 2 + (elapsed >> 10);
+  return (block.hostSof - before.hostSof - elapsed + slack & LEAST_HOST_PERIOD - 1) <= 2 * slack;
+}
+
+/**
+ * The frames by which the camera's numbers may have slipped along a line. A rate
+ * that is far off the usual one may be the fault of the numbers rather than of the crystal.
+ */
+function slipSince(ticks: number, line: ClockLine): number {
+  const mhz = usualMhz(line.usPerTick);
+  const part = mhz ? Math.abs(mhz * line.usPerTick - 1) : UNKNOWN_SLIP;
+  if (part < CRYSTAL_ERROR) return 0;
+  return part * (line.ticks - ticks) * line.usPerTick / USB_FRAME_US;
+}
+
+/** By least squares. NaN for one sample. */
+function slopeOf(samples: readonly ClockSample[]): number {
+  const first = samples[0]!;
+  let sumX = 0, sumY = 0, sumXX = 0, sumXY = 0;
+  for (const { ticks, us } of samples) {
+    const x = ticks - first.ticks, y = us - first.us;
+    sumX += x;
+    sumY += y;
+    sumXX += x * x;
+    sumXY += x * y;
+  }
+  return (samples.length * sumXY - sumX * sumY) / (samples.length * sumXX - sumX * sumX);
+}
+
+/** The line of that slope, if the samples keep as close to it as rounding to USB frames allows. */
+function lineThrough(samples: readonly ClockSample[], usPerTick: number): ClockLine | undefined {
+  const { ticks } = samples.at(-1)!;
+  let earliest = Infinity, latest = -Infinity;
+  for (const sample of samples) {
+    const us = sample.us + (ticks - sample.ticks) * usPerTick;
+    earliest = Math.min(earliest, us);
+    latest = Math.max(latest, us);
+  }
+  const spreadUs = latest - earliest;
+  if (!(usPerTick > 0 && spreadUs <= WIDEST_SPREAD_US)) return undefined;
+  // No sample is more than a USB frame late. Take the middle of the room that this leaves.
+  const us = latest - USB_FRAME_US + Math.max(0, USB_FRAME_US - spreadUs) / 2;
+  return { ticks, us, usPerTick, frames: samples.length, firstTicks: samples[0]!.ticks };
+}
