@@ -9,11 +9,13 @@ function orNothing<T>(lookUp: () => T): T | undefined {
   }
 }
 
-function namesIn(folder: string): string[] {
+/** The names in a folder; none if it cannot be read. */
+export function namesIn(folder: string): string[] {
   return orNothing(() => Array.from(Deno.readDirSync(folder), ({ name }) => name)) ?? [];
 }
 
-function textOf(path: string): string | undefined {
+/** The trimmed text of a file, if it can be read. */
+export function textOf(path: string): string | undefined {
   return orNothing(() => Deno.readTextFileSync(path).trim());
 }
 
@@ -33,15 +35,26 @@ export function nodePaths(): string[] {
   );
 }
 
-/** The serial number of the USB device that a node belongs to. */
-export function serialOf(path: string, sysfs = "/sys"): string | undefined {
+/** The sysfs folder of the USB device that a class device, such as a sound card, belongs to. */
+export function usbParentOf(classFolder: string): string | undefined {
+  // `device` is the USB interface, and its parent the device. A hub lies further up.
+  const usb = orNothing(() => Deno.realPathSync(`${classFolder}/device`));
+  if (!usb || textOf(`${usb}/../../bDeviceClass`) === undefined) return undefined;
+  return usb.slice(0, usb.lastIndexOf("/"));
+}
+
+/** The sysfs folder of the USB device that a node belongs to. */
+export function usbDeviceOf(path: string, sysfs = "/sys"): string | undefined {
   // By number, not by name: a container may have the host's video2 as its video0.
   const number = orNothing(() => Deno.statSync(path).rdev) ?? 0;
   const [major, minor] = [number >>> 8 & 0xfff, number & 0xff | number >>> 12 & 0xfff00];
-  // `device` is the USB interface; the serial is its parent's. A hub's lies further up.
-  const usb = orNothing(() => Deno.realPathSync(`${sysfs}/dev/char/${major}:${minor}/device`));
-  if (!usb || textOf(`${usb}/../../bDeviceClass`) === undefined) return undefined;
-  return textOf(`${usb}/../serial`)?.replaceAll(/\p{Cc}/gu, "") || undefined;
+  return usbParentOf(`${sysfs}/dev/char/${major}:${minor}`);
+}
+
+/** The serial number of the USB device that a node belongs to. */
+export function serialOf(path: string, sysfs = "/sys"): string | undefined {
+  const usb = usbDeviceOf(path, sysfs);
+  return usb && textOf(`${usb}/serial`)?.replaceAll(/\p{Cc}/gu, "") || undefined;
 }
 
 /** The processes that have a node open, as `ffmpeg (pid 812)`. Other users' are hidden. */
