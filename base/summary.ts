@@ -24,6 +24,10 @@ export interface Figures {
   readonly jitterUs: Spread | null;
   /** From the driver's stamp to the dequeue; `null` without monotonic stamps. */
   readonly latencyUs: Spread | null;
+  /** How many frames were timed by the camera's clock, the driver's stamp and their arrival. */
+  readonly timing: { readonly camera: number; readonly driver: number; readonly dequeue: number };
+  /** From the start of the exposure to the dequeue; `null` without the camera's clock. */
+  readonly delayUs: Spread | null;
 }
 
 /** Why a run ended. */
@@ -46,6 +50,8 @@ export interface Summary extends Figures {
   readonly cause: "camera" | "plugin" | "output" | "system" | null;
   /** The slow plugin's name, when `cause` is `"plugin"`. */
   readonly plugin: string | null;
+  /** How fast the camera's clock runs, in parts per million; `null` where that is not known. */
+  readonly driftPpm: number | null;
   /** The last file that was finished. */
   readonly file: string | null;
   /** How many files were finished. */

@@ -42,6 +42,8 @@ export interface FrameRecord {
   readonly timeUs: number;
   /** The same instant on the wall clock, in ISO 8601 with microseconds. */
   readonly utc: string;
+  /** The same instant on `CLOCK_MONOTONIC`, which all cameras of a machine share. */
+  readonly instantUs: number;
   /** The driver's stamp, untouched; `null` with `read`. */
   readonly timestampUs: number | null;
   /** The clock that the driver's stamp is on. */
@@ -50,8 +52,8 @@ export interface FrameRecord {
   readonly source: "end-of-frame" | "start-of-exposure";
   /** `CLOCK_MONOTONIC` when the frame reached v4cap. */
   readonly dequeuedUs: number;
-  /** What `timeUs` and `utc` rest on. */
-  readonly timing: "driver" | "dequeue";
+  /** What `timeUs`, `utc` and `instantUs` rest on. */
+  readonly timing: "camera" | "driver" | "dequeue";
   /** Size of the payload, over all planes. */
   readonly bytes: number;
   /** Frames lost just before this one. */

@@ -32,7 +32,7 @@ export async function runCapture<Given extends CaptureFlags>(
   session: Session,
   flags: Given,
   { file, ...shown }: { readonly file?: string } & Partial<ProgressSettings>,
-  job: (options: Omit<Given, "set" | "io"> & CaptureOptions) => Promise<Summary>,
+  job: (options: Omit<Given, "set" | "io" | "timing"> & CaptureOptions) => Promise<Summary>,
 ): Promise<void> {
   const { terminal, signal } = session;
   const { json = false, quiet = false, verbose, plugin: plugins = [] } = flags;
@@ -50,6 +50,7 @@ export async function runCapture<Given extends CaptureFlags>(
   const options = {
     ...flags,
     io: flags.io as CaptureOptions["io"],
+    timing: flags.timing as CaptureOptions["timing"],
     set,
     // Flags that are no options of the library, which would search each for a misspelling.
     plugin: undefined,

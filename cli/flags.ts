@@ -87,6 +87,12 @@ export const CAPTURE = {
     brief: "NAME_OR_PATH[,key=value…]; repeatable. See `v4cap plugins`",
   },
   log: { group: "Plugins and log", placeholder: "FILE", brief: "Timestamp log: .jsonl, .csv or -" },
+  timing: {
+    group: "Plugins and log",
+    placeholder: "CLOCK",
+    brief: "What times rest on: auto (default), camera or driver",
+    choices: ["auto", "camera", "driver"],
+  },
   timeout: {
     group: "Limits",
     placeholder: "TIME",

@@ -74,6 +74,13 @@ export const POSIX_FADV = {
   DONTNEED: 0x4,
 } as const;
 
+export const LOCK = {
+  SH: 0x1,
+  EX: 0x2,
+  NB: 0x4,
+  UN: 0x8,
+} as const;
+
 export const F = {
   ADD_SEALS: 0x409,
   SEAL_SHRINK: 0x2,

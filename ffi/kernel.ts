@@ -1,4 +1,4 @@
-import { EFD, ERRNO, F, MFD, POLL } from "./abi.ts";
+import { EFD, ERRNO, F, LOCK, MFD, POLL } from "./abi.ts";
 import { cString, errno, libc } from "./libc.ts";
 import { Mapping } from "./mapping.ts";
 import { type Poller, type System, SystemError } from "./system.ts";
@@ -61,3 +61,8 @@ export const kernel: System = {
   },
   addressOf: (bytes) => Deno.UnsafePointer.value(Deno.UnsafePointer.of(bytes)),
 };
+
+/** Takes or drops an advisory lock without waiting, and tells whether that worked. */
+export function flock(fd: number, operation: "SH" | "EX" | "UN"): boolean {
+  return retried(() => libc().flock(fd, LOCK[operation] | LOCK.NB)) === 0;
+}

@@ -57,6 +57,8 @@ export interface StreamOptions {
   readonly timeout?: Duration;
   /** Wait for a camera that is lost, and go on. */
   readonly reconnect?: boolean;
+  /** What times rest on. `"auto"`, the default, takes a webcam's own clock where it proves right. */
+  readonly timing?: "auto" | "camera" | "driver";
   /** Ends the stream normally. */
   readonly signal?: AbortSignal;
 }
@@ -185,6 +187,10 @@ export function parseLimits(options: StreamOptions): Partial<StreamLimits> {
     skip: given(options.skip, (n) => parseInteger("--skip", n, 0)),
     timeoutUs: given(options.timeout, (time) => parseDuration("--timeout", time)),
     reconnect: options.reconnect ?? undefined,
+    timing: given(
+      options.timing,
+      (name) => parseChoice("--timing", name, ["auto", "camera", "driver"]),
+    ),
     signal: options.signal,
   });
 }
@@ -192,7 +198,7 @@ export function parseLimits(options: StreamOptions): Partial<StreamLimits> {
 /** The options of every job, since one object may serve several. */
 const OPTION_NAMES = (
   "io format size fps input standard buffers maxBuffers bufferSize dmabufs set frames duration " +
-  "skip timeout reconnect signal verbose plugins log as overwrite quality rotate flip count " +
+  "skip timeout reconnect timing signal verbose plugins log as overwrite quality rotate flip count " +
   "every codec segment through throughFormat throughIo throughSet to toIo"
 ).split(" ");
 

@@ -35,7 +35,8 @@ class Shutter implements Plugin {
     this.#settling = new Settling();
   }
 
-  admits(frame: Frame, instantUs: number): boolean {
+  admits(frame: Frame): boolean {
+    const { instantUs } = frame;
     const intervalUs = instantUs - this.#nowUs;
     this.#nowUs = instantUs;
     if (this.#settling?.isOver(frame, instantUs) === false) return false;
@@ -96,7 +97,7 @@ export async function snap(
     decodes: settles,
     gate(open) {
       if (settles(open)) shutter.settleFirst();
-      return (frame, instantUs) => shutter.admits(frame, instantUs);
+      return (frame) => shutter.admits(frame);
     },
   });
 }

@@ -2,7 +2,7 @@
 
 /** The headers that define them. */
 export const PRELUDE: string = ["#define _GNU_SOURCE"].concat(
-  `errno.h fcntl.h poll.h stddef.h stdio.h sys/eventfd.h sys/mman.h time.h
+  `errno.h fcntl.h poll.h stddef.h stdio.h sys/eventfd.h sys/file.h sys/mman.h time.h
    linux/dma-buf.h linux/dma-heap.h linux/udmabuf.h linux/videodev2.h`
     .split(/\s+/).map((header) => `#include <${header}>`),
 ).join("\n");
@@ -24,6 +24,7 @@ export const LIBC_CONSTANTS: Constants = {
   EFD: ["EFD_", "CLOEXEC NONBLOCK"],
   MFD: ["MFD_", "CLOEXEC ALLOW_SEALING"],
   POSIX_FADV: ["POSIX_FADV_", "DONTNEED"],
+  LOCK: ["LOCK_", "SH EX NB UN"],
   F: ["F_", "ADD_SEALS SEAL_SHRINK"],
 };
 

@@ -12,3 +12,6 @@ export const isLoopback = ({ driver }: Driven): boolean => /loopback/i.test(driv
 
 /** libcamerify gives its buffers back in a fixed order, whichever of them are queued. */
 export const isCircular = ({ driver }: Driven): boolean => /libcamera/i.test(driver);
+
+/** uvcvideo stamps a frame when its first packet arrives, and passes the camera's own stamps on. */
+export const isUvc = ({ driver }: Driven): boolean => driver === "uvcvideo";

@@ -43,12 +43,27 @@ export function usbParentOf(classFolder: string): string | undefined {
   return usb.slice(0, usb.lastIndexOf("/"));
 }
 
-/** The sysfs folder of the USB device that a node belongs to. */
-export function usbDeviceOf(path: string, sysfs = "/sys"): string | undefined {
+function sysfsFolderOf(path: string, sysfs: string): string {
   // By number, not by name: a container may have the host's video2 as its video0.
   const number = orNothing(() => Deno.statSync(path).rdev) ?? 0;
   const [major, minor] = [number >>> 8 & 0xfff, number & 0xff | number >>> 12 & 0xfff00];
-  return usbParentOf(`${sysfs}/dev/char/${major}:${minor}`);
+  return `${sysfs}/dev/char/${major}:${minor}`;
+}
+
+/** The sysfs folder of the USB device that a node belongs to. */
+export function usbDeviceOf(path: string, sysfs = "/sys"): string | undefined {
+  return usbParentOf(sysfsFolderOf(path, sysfs));
+}
+
+/** The node that the same device registered right after this one. */
+export function nextNodeOf(path: string, sysfs = "/sys"): string | undefined {
+  const own = sysfsFolderOf(path, sysfs);
+  const index = String(Number(textOf(`${own}/index`)) + 1);
+  const siblings = `${own}/device/video4linux`;
+  const name = namesIn(siblings).find((name) => textOf(`${siblings}/${name}/index`) === index);
+  const wanted = name && `${sysfs}/dev/char/${textOf(`${siblings}/${name}/dev`)}`;
+  return name &&
+    [`/dev/${name}`, ...nodePaths()].find((one) => sysfsFolderOf(one, sysfs) === wanted);
 }
 
 /** The serial number of the USB device that a node belongs to. */

@@ -9,7 +9,7 @@ import { type AddressSpace, Block } from "./memory.ts";
 import { type Answers, checkType, type VirtualMode } from "./mode.ts";
 import { refuse } from "./refusal.ts";
 import { drawScene } from "./scene.ts";
-import { type Exposure, Sensor } from "./sensor.ts";
+import { type FilledSlot, Sensor } from "./sensor.ts";
 
 /** What the queue needs of the system around it. */
 export interface Surroundings {
@@ -212,7 +212,7 @@ export class VirtualBuffers {
   }
 
   /** Draws a frame only when somebody takes it, and gives the bytes used in each plane. */
-  #develop({ slot, sequence }: Exposure<Slot>): number[] {
+  #develop({ slot, sequence }: FilledSlot<Slot>): number[] {
     const scene = drawScene(this.mode.size, sequence, this.controls.look);
     return this.mode.pixels.write(scene, slot.blocks.map(({ bytes }) => bytes));
   }

@@ -1,7 +1,7 @@
 import { monotonicUs } from "../ffi/clock.ts";
 
 /** A frame that was taken into `slot`. */
-export interface Exposure<Slot> {
+export interface FilledSlot<Slot> {
   readonly slot: Slot;
   readonly sequence: number;
   readonly timestampUs: number;
@@ -13,7 +13,7 @@ export interface Exposure<Slot> {
  */
 export class Sensor<Slot> {
   readonly #waiting: Slot[] = [];
-  readonly #taken: Exposure<Slot>[] = [];
+  readonly #taken: FilledSlot<Slot>[] = [];
   #startUs: number | undefined;
   #intervalUs = 0;
   #sequence = 0;
@@ -51,7 +51,7 @@ export class Sensor<Slot> {
     this.#waiting.push(slot);
   }
 
-  take(): Exposure<Slot> | undefined {
+  take(): FilledSlot<Slot> | undefined {
     this.#catchUp();
     return this.#taken.shift();
   }

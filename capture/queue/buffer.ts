@@ -28,6 +28,9 @@ export class Buffer implements BufferState {
   /** When the driver got it, and when it gave it back, on the monotonic clock. */
   queuedUs = 0;
   dequeuedUs = 0;
+  /** Where the camera's own clock tells: when the exposure began, and the frames never sent before it. */
+  exposureUs: number | undefined = undefined;
+  unsent = 0;
 
   constructor(
     readonly handle: Handle,

@@ -1,4 +1,3 @@
-import type { Format } from "../../v4l2/format.ts";
 import type { IoMethod } from "../contract.ts";
 import type { Buffer } from "./buffer.ts";
 
@@ -23,12 +22,13 @@ export interface QueueSettings {
  */
 export interface Queue {
   readonly io: IoMethod;
-  readonly format: Format;
   readonly buffers: readonly Buffer[];
   /** How many of them the driver has. */
   readonly queued: number;
   /** Whether only closing the handle lets the device go. */
   readonly endsWithHandle: boolean;
+  /** How fast the camera's own clock runs, where the queue reads it. */
+  readonly driftPpm?: number | null;
   enqueue(buffer: Buffer): void;
   /** The next buffer that the driver is done with. Throws a `SystemError` on a fault. */
   dequeue(): Buffer | undefined;

@@ -2,6 +2,7 @@ import type { Ending } from "../../base/summary.ts";
 import { sleep } from "../../base/timer.ts";
 import { monotonicUs } from "../../ffi/clock.ts";
 import type { Frame, PluginContext } from "../contract.ts";
+import type { TimingChoice } from "../stream/exposure_queue.ts";
 import type { Timeline } from "../time/timeline.ts";
 
 /** When a run starts and ends, as the user gave it. */
@@ -11,6 +12,7 @@ export interface StreamLimits {
   readonly skip: number;
   readonly timeoutUs: number | undefined;
   readonly reconnect: boolean;
+  readonly timing: TimingChoice;
   readonly signal: AbortSignal | undefined;
 }
 
@@ -20,11 +22,12 @@ export const NO_LIMITS: StreamLimits = {
   skip: 0,
   timeoutUs: undefined,
   reconnect: false,
+  timing: "auto",
   signal: undefined,
 };
 
-/** Decides whether a frame, taken at that monotonic instant, is part of the run at all. */
-export type Gate = (frame: Frame, instantUs: number) => boolean;
+/** Decides whether a frame is part of the run at all. */
+export type Gate = (frame: Frame) => boolean;
 
 /** The time between attempts to get a device or its signal back. */
 const RETRY_MS = 200;
@@ -76,7 +79,7 @@ export class RunLimits {
 
   admits(frame: Frame): boolean {
     const { skip, durationUs, frames } = this.#limits;
-    const { intervalUs, starved, instantUs } = this.#timeline;
+    const { intervalUs, starved } = this.#timeline;
     if (this.#skipped++ < skip) return false;
     // Half an interval keeps a frame that is due right at the end from counting by jitter.
     if (frame.index > 0 && frame.timeUs + intervalUs / 2 >= durationUs) {
@@ -86,7 +89,7 @@ export class RunLimits {
         durationUs - this.#lastTimeUs > LONG_TAIL_US;
       if (!endsLongLoss) return false;
     }
-    if (this.#gate && !this.#gate(frame, instantUs)) return false;
+    if (this.#gate && !this.#gate(frame)) return false;
     this.#lastTimeUs = frame.timeUs;
     if (frame.status === "ok" && ++this.#goodFrames >= frames) this.end("frames");
     return true;

@@ -44,7 +44,7 @@ export class Run {
   #cancelPatience: (() => void) | undefined;
 
   constructor(device: Device, settings: RunSettings) {
-    const { limits: { timeoutUs, reconnect }, gate, decodes } = settings;
+    const { limits: { timeoutUs, reconnect, timing }, gate, decodes } = settings;
     const emit = this.#emit.bind(this);
     const limits = new RunLimits(settings.limits, gate, this.#timeline, emit);
     const [signal, pause] = [limits.signal, () => limits.pause()];
@@ -52,7 +52,15 @@ export class Run {
     this.#settings = settings;
     this.#parts = {
       limits,
-      recovery: new Recovery(device, { timeoutUs, reconnect, decodes, signal, pause, emit }),
+      recovery: new Recovery(device, {
+        timeoutUs,
+        reconnect,
+        timing,
+        decodes,
+        signal,
+        pause,
+        emit,
+      }),
       source: new FrameSource(this.#timeline, emit),
       tally: new Tally(this.#timeline, gate !== undefined),
       chain: new Chain(settings, {
@@ -119,9 +127,10 @@ export class Run {
   }
 
   #emit(name: string, details: Readonly<Record<string, unknown>> = {}): void {
-    if (name === "warning") {
-      if (this.#warnings.has(details.message) || this.#warnings.size >= MOST_WARNINGS) return;
-      this.#warnings.add(details.message);
+    if (name === "warning" || name === "timing-fallback") {
+      const key = name === "warning" ? details.message : name;
+      if (this.#warnings.has(key) || this.#warnings.size >= MOST_WARNINGS) return;
+      this.#warnings.add(key);
     }
     if (name === "file" && typeof details.path === "string") {
       this.#parts.tally.addFile(details.path);

@@ -8,14 +8,13 @@ export const SLOW = 0.95;
 /** The fields of a frame that the figures rest on. */
 export type Measured = Pick<
   FrameRecord,
-  "timeUs" | "timestampUs" | "dequeuedUs" | "clock" | "timing" | "dropped" | "status"
+  "timeUs" | "instantUs" | "timestampUs" | "dequeuedUs" | "clock" | "timing" | "dropped" | "status"
 >;
 
 /** From the driver's stamp to the dequeue, where both are on one clock. */
 export function latencyOf(frame: Measured): number | undefined {
-  if (frame.timing !== "driver" || frame.clock === "realtime" || frame.timestampUs === null) {
-    return undefined;
-  }
+  const isStamped = frame.timing === "driver" || frame.timing === "camera";
+  if (!isStamped || frame.clock === "realtime" || frame.timestampUs === null) return undefined;
   return Math.max(0, frame.dequeuedUs - frame.timestampUs);
 }
 
@@ -27,6 +26,8 @@ export class Statistics {
   readonly #intervals = new Histogram();
   readonly #jitter = new Histogram();
   readonly #latency = new Histogram();
+  readonly #delay = new Histogram();
+  readonly #timing = { camera: 0, driver: 0, dequeue: 0 };
   #firstUs = 0;
   #lastUs = 0;
   #lastInterval = -1;
@@ -45,6 +46,8 @@ export class Statistics {
     this.dropped += frame.dropped;
     const latency = latencyOf(frame);
     if (latency !== undefined) this.#latency.add(latency);
+    if (frame.timing === "camera") this.#delay.add(frame.dequeuedUs - frame.instantUs);
+    if (Object.hasOwn(this.#timing, frame.timing)) this.#timing[frame.timing]++;
   }
 
   /** The usual time from one frame to the next; 0 with fewer than two. */
@@ -65,6 +68,8 @@ export class Statistics {
       fps,
       jitterUs,
       latencyUs: this.#latency.spread(),
+      timing: { ...this.#timing },
+      delayUs: this.#delay.spread(),
     };
   }
 }

@@ -33,8 +33,8 @@ export class Tally {
   summary(ended: Ending | null, stages: readonly Stage[], bytes: number): Summary {
     const { frames, dropped, damaged, durationUs, fps, ...spreads } = this.statistics.figures();
     const cause = this.#likelyCause(stages);
-    const written = { file: this.#file, files: this.#files, bytes };
-    return { frames, dropped, damaged, durationUs, fps, ended, ...cause, ...spreads, ...written };
+    const rest = { driftPpm: this.#timeline.driftPpm, file: this.#file, files: this.#files, bytes };
+    return { frames, dropped, damaged, durationUs, fps, ended, ...cause, ...spreads, ...rest };
   }
 
   /** Who most likely lost frames, or kept the rate low. */

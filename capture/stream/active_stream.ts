@@ -3,9 +3,10 @@ import { isCircular } from "../../v4l2/drivers.ts";
 import type { Format } from "../../v4l2/format.ts";
 import type { PluginContext, Stream } from "../contract.ts";
 import type { Device } from "../device/device.ts";
-import { openQueue } from "../queue/open_queue.ts";
 import type { Queue } from "../queue/queue.ts";
 import { BufferBudget } from "./buffer_budget.ts";
+import { isClaimed, queueFor } from "./camera_queue.ts";
+import type { TimingChoice } from "./exposure_queue.ts";
 import { Pump } from "./pump.ts";
 
 export const DEFAULT_TIMEOUT_US = 5e6;
@@ -14,6 +15,7 @@ export const DEFAULT_TIMEOUT_US = 5e6;
 export interface StreamSettings {
   /** The longest wait for a good frame, if the user gave one. */
   readonly timeoutUs: number | undefined;
+  readonly timing: TimingChoice;
   /** Whether somebody may ask a frame for its picture, which may need a decoder at hand. */
   readonly decodes: boolean;
   /** Aborts when the run ends. */
@@ -37,14 +39,25 @@ export class ActiveStream {
   static async open(device: Device, settings: StreamSettings): Promise<ActiveStream> {
     const format = device.format();
     if (settings.decodes) await prepareDecoder(format.format);
-    return new ActiveStream(device, format, settings);
+    const fps = device.fps();
+    return new ActiveStream(
+      device,
+      format,
+      fps,
+      await queueFor(device, format, fps, settings),
+      settings,
+    );
   }
 
-  private constructor(device: Device, readonly format: Format, settings: StreamSettings) {
+  private constructor(
+    device: Device,
+    readonly format: Format,
+    fps: number | null,
+    queue: Queue,
+    settings: StreamSettings,
+  ) {
     const { handle, capabilities, buffers } = device;
-    const fps = device.fps();
     const intervalUs = fps ? 1e6 / fps : 0;
-    const queue = this.#queue = openQueue(handle, capabilities, format, buffers);
     const budget = new BufferBudget(queue, {
       intervalUs,
       maxBuffers: buffers.maxBuffers,
@@ -52,6 +65,7 @@ export class ActiveStream {
       onResize: (count) => settings.emit("buffers", { count }),
     });
     this.#device = device;
+    this.#queue = queue;
     this.#settings = settings;
     this.timeoutUs = settings.timeoutUs ?? Math.max(DEFAULT_TIMEOUT_US, 10 * intervalUs);
     this.pump = new Pump(handle, queue, budget, this.timeoutUs);
@@ -68,6 +82,11 @@ export class ActiveStream {
       field: format.field,
       colour: format.colour,
     };
+  }
+
+  /** How fast the camera's own clock runs, where it is in use and that is known. */
+  get driftPpm(): number | null {
+    return this.#queue.driftPpm ?? null;
   }
 
   start(): void {
@@ -105,6 +124,6 @@ export class ActiveStream {
     this.#state = "closed";
     this.pump.close();
     // Whoever needs the device next opens it again.
-    if (this.#queue.endsWithHandle) this.#device.close();
+    if (this.#queue.endsWithHandle || isClaimed(this.#device)) this.#device.close();
   }
 }

@@ -68,6 +68,7 @@ export class CapturedFrame implements HeldFrame {
     this.sequence = record.sequence;
     this.timeUs = record.timeUs;
     this.utc = record.utc;
+    this.instantUs = record.instantUs;
     this.timestampUs = record.timestampUs;
     this.clock = record.clock;
     this.source = record.source;

@@ -48,6 +48,7 @@ export class FrameSource {
     const { pump, stream } = this.#active;
     const stepUs = this.#timeline.wallClock.update(buffer.dequeuedUs);
     if (stepUs) this.#emit("clock-step", { stepUs });
+    this.#timeline.driftPpm = this.#active.driftPpm ?? this.#timeline.driftPpm;
     const record = this.#timeline.place(buffer, {
       status,
       waiting: pump.burstBehind(buffer, this.#timeline.intervalUs),

@@ -44,7 +44,11 @@ export class Recovery {
   async next(last: ActiveStream): Promise<ActiveStream | undefined> {
     const { emit, signal } = this.#settings;
     if (signal.aborted) return undefined;
-    if (last.pump.interruption!.kind === "end-of-stream") return void emit("end-of-stream");
+    const interruption = last.pump.interruption!;
+    if (interruption.kind === "end-of-stream") return void emit("end-of-stream");
+    // A refusal would only be given again.
+    const error = interruption.kind === "failed" && interruption.error;
+    if (error instanceof V4capError && error.code === "unsupported") throw error;
     await last.close();
     const next = await this.#restart(last).catch((cause) => this.#reconnect(cause));
     const modeOf = (of: Stream): string => JSON.stringify({ ...of, device: 0, buffers: 0 });

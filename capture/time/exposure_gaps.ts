@@ -1,7 +1,17 @@
+/** A frame, as far as the count is concerned. */
+export interface ExposedFrame {
+  readonly instantUs: number | undefined;
+  /** How far the sequence has advanced since the frame before. */
+  readonly step: number;
+  /** Frames missing before it, beyond those that the sequence shows; `undefined` until decided. */
+  unsent: number | undefined;
+}
+
 /** The time between two exposures, and how far the sequence advanced in it. */
 interface ExposureInterval {
   readonly us: number;
   readonly step: number;
+  readonly end: ExposedFrame;
 }
 
 /** So many long intervals in a row are a slower pace, not losses. */
@@ -20,13 +30,11 @@ const MOST_UNTIMED = 16;
  * Counts the frames that a camera never sent, which leave no gap in a sequence that the driver
  * numbers. One serves one stream.
  *
- * A long interval is a loss or the start of a slower pace, and only later frames tell which. After
- * a steady pace it counts at once. At the start of a stream, or after another long one, it counts
- * only when the pace returns, up to three frames late. Losing every other frame is a slower pace.
+ * A long interval is a loss or the start of a slower pace, and only later frames tell which. So the
+ * count of the frame after it stays open for one to three frames. Losing every other frame is a
+ * slower pace.
  */
 export class ExposureGapCounter {
-  /** Frames counted so far that proved to be the start of a slower pace. */
-  mistaken = 0;
   readonly #nominalUs: number;
   #paceUs: number;
   /** How many intervals the pace is the mean of; 0 while it is only the nominal one. */
@@ -35,57 +43,47 @@ export class ExposureGapCounter {
   /** How far the sequence has advanced since then, and how many frames came without a time. */
   #step = 0;
   #untimed = 0;
-  /** The long intervals since the last usual one, and the losses already counted for them. */
-  #long: ExposureInterval[] = [];
-  #counted = 0;
+  /** The long intervals since the last usual one. */
+  readonly #long: ExposureInterval[] = [];
 
   /** `nominalUs` is 0 when the rate is unknown. */
   constructor(nominalUs: number) {
     this.#paceUs = this.#nominalUs = nominalUs;
   }
 
-  /**
-   * The frames missing before this one, beyond the `step - 1` that the sequence shows. Every frame
-   * has to pass through here, also one whose exposure is unknown.
-   */
-  count(exposureUs: number | undefined, step: number): number {
-    this.#step += Math.max(1, step);
-    if (exposureUs === undefined) {
+  /** Sets `unsent`, now or later. Every frame has to come here in turn, also one with no time. */
+  add(frame: ExposedFrame): void {
+    const { instantUs } = frame;
+    this.#step += Math.max(1, frame.step);
+    if (instantUs === undefined) {
       this.#untimed++;
-      return 0;
+      frame.unsent = 0;
+      return;
     }
-    const interval = { us: exposureUs - (this.#lastUs ?? NaN), step: this.#step };
+    const interval = { us: instantUs - (this.#lastUs ?? NaN), step: this.#step, end: frame };
     const isUsable = interval.us > 0 && interval.step <= LONGEST_STEP &&
       this.#untimed <= MOST_UNTIMED;
-    this.#lastUs = exposureUs;
+    this.#lastUs = instantUs;
     this.#step = this.#untimed = 0;
-    return isUsable ? this.#judge(interval) : 0;
+    if (isUsable) this.#judge(interval);
+    else frame.unsent = 0;
   }
 
-  #judge(interval: ExposureInterval): number {
+  #judge(interval: ExposureInterval): void {
     const frameUs = interval.us / interval.step;
     this.#paceUs ||= frameUs;
-    const missing = missingIn(interval, this.#paceUs);
-    const hasPace = this.#paceIntervals > 0;
-    if (missing === 0 && frameUs < 1.5 * this.#paceUs) {
-      const lost = this.#settle(hasPace ? this.#paceUs : frameUs);
+    if (missingIn(interval, this.#paceUs) === 0 && frameUs < 1.5 * this.#paceUs) {
+      interval.end.unsent = 0;
+      this.#settle(this.#paceIntervals > 0 ? this.#paceUs : frameUs);
       this.#follow(frameUs);
-      return lost;
+    } else if (this.#long.push(interval) === NEW_PACE_INTERVALS) {
+      this.#follow(Math.min(...this.#long.map(({ us, step }) => us / step)));
+      this.#settle(this.#paceUs);
     }
-    this.#long.push(interval);
-    if (this.#long.length === 1 && hasPace) return this.#counted = missing;
-    if (this.#long.length < NEW_PACE_INTERVALS) return 0;
-    this.#follow(Math.min(...this.#long.map(({ us, step }) => us / step)));
-    return this.#settle(this.#paceUs);
   }
 
-  /** The losses in the long intervals at this pace that are not yet counted. */
-  #settle(paceUs: number): number {
-    let lost = -this.#counted;
-    for (const interval of this.#long) lost += missingIn(interval, paceUs);
-    this.#long.length = this.#counted = 0;
-    this.mistaken += Math.max(0, -lost);
-    return Math.max(0, lost);
+  #settle(paceUs: number): void {
+    for (const interval of this.#long.splice(0)) interval.end.unsent = missingIn(interval, paceUs);
   }
 
   #follow(frameUs: number): void {

@@ -32,7 +32,7 @@ export class StampJudge {
   /** The last frame's instant on the monotonic clock. It always rises. */
   instantUs = -Infinity;
   clock: FrameRecord["clock"] = "unknown";
-  timing: FrameRecord["timing"] = "driver";
+  timing: "driver" | "dequeue" = "driver";
   #lastStampUs = -Infinity;
   /** The least delay seen from a sound stamp to the dequeue. */
   #transitUs: number | undefined;

@@ -3,6 +3,7 @@ import { fieldName } from "../../v4l2/format.ts";
 import { flagNames } from "../../v4l2/struct.ts";
 import type { FrameRecord, Stream } from "../contract.ts";
 import type { Buffer } from "../queue/buffer.ts";
+import { InstantChooser } from "./instants.ts";
 import { LossCounter } from "./losses.ts";
 import { sourceOf, StampJudge } from "./stamps.ts";
 import { WallClock } from "./wall_clock.ts";
@@ -30,19 +31,23 @@ export class Timeline {
   intervalUs = 0;
   /** Whether the losses before the last frame came from our being late with buffers. */
   starved = false;
+  /** How fast the camera's own clock runs, where it is in use. */
+  driftPpm: number | null = null;
   readonly #stamps = new StampJudge();
+  readonly #instants = new InstantChooser();
   #losses = new LossCounter(0, false);
   #stream: Stream | undefined;
   #index = 0;
 
   /** The last frame's instant on the monotonic clock. */
   get instantUs(): number {
-    return this.#stamps.instantUs;
+    return this.#instants.instantUs;
   }
 
   /** Starts anew with the sequence. The time without a stream is a gap, not a loss. */
   restart(stream: Stream): void {
     this.#stream = stream;
+    this.#instants.restart();
     this.intervalUs = stream.fps ? 1e6 / stream.fps : 0;
     this.#losses = new LossCounter(this.intervalUs, stream.field === "alternate");
   }
@@ -52,9 +57,10 @@ export class Timeline {
     const stamps = this.#stamps;
     const previousUs = stamps.instantUs;
     stamps.judge(buffer, this.intervalUs, this.wallClock.offsetUs);
-    const { instantUs, timing } = stamps;
+    this.#instants.choose(buffer.exposureUs, stamps.instantUs, this.intervalUs);
+    const { instantUs, isExposure } = this.#instants;
     const { sequence, flags, dequeuedUs } = buffer;
-    const isStamped = timing === "driver";
+    const isStamped = stamps.timing === "driver";
     this.starved = isStamped
       ? buffer.queuedUs > previousUs + this.intervalUs / 2
       : slowAtUs > Math.min(previousUs, buffer.queuedUs - this.intervalUs) && slowAtUs > 0;
@@ -64,7 +70,7 @@ export class Timeline {
     const isUnfilled = bytes === 0 && status === "error" && sequence === 0 && !isStamped;
     const lost = isUnfilled ? 0 : this.#losses.count({
       sequence,
-      instantUs,
+      instantUs: stamps.instantUs,
       isStamped,
       starved: this.starved,
       waiting,
@@ -74,13 +80,14 @@ export class Timeline {
       sequence,
       timeUs: this.timeOf(instantUs),
       utc: this.wallClock.utc(instantUs),
+      instantUs,
       timestampUs: buffer.timestampUs,
       clock: stamps.clock,
       source: sourceOf(flags),
       dequeuedUs,
-      timing,
+      timing: isExposure ? "camera" : stamps.timing,
       bytes,
-      dropped: this.#index === 0 ? 0 : lost,
+      dropped: this.#index === 0 ? 0 : lost + buffer.unsent,
       status,
       field: buffer.field ? fieldName(buffer.field) : this.#stream!.field,
       flags: flags & LOGGED_MASK ? flagNames(LOGGED_FLAGS, flags) : NO_FLAGS,

@@ -149,6 +149,7 @@ export class Playback {
     this.#bytes += bytes;
     this.#statistics.add({
       timeUs: nowUs,
+      instantUs: nowUs,
       dequeuedUs: nowUs,
       timestampUs: null,
       clock: "monotonic",
@@ -164,6 +165,7 @@ export class Playback {
       ended: this.#failure ? endingFor(this.#failure.error) : this.#ended,
       cause: null,
       plugin: null,
+      driftPpm: null,
       file: null,
       files: 0,
       bytes: this.#bytes,

@@ -1,8 +1,8 @@
 import { latencyOf, Statistics } from "../../capture/run/statistics.ts";
 import { Incidents, shortened } from "./incidents.ts";
 import { IntervalCounts } from "./intervals.ts";
-import { type Fields, LineError, type LoggedFrame, type RecordHandler } from "./records.ts";
 import { PlotData, type Series } from "./plot_data.ts";
+import { type Fields, LineError, type LoggedFrame, type RecordHandler } from "./records.ts";
 
 const MOST_PLOTTED_NOTES = 64;
 
@@ -12,6 +12,7 @@ export class Analysis implements RecordHandler {
   readonly plotData = new PlotData();
   readonly interval = this.plotData.newSeries();
   readonly latency = this.plotData.newSeries();
+  readonly delay = this.plotData.newSeries();
   readonly size = this.plotData.newSeries();
   readonly notes = new Map<string, Series>();
   readonly intervalCounts = new IntervalCounts();
@@ -22,8 +23,6 @@ export class Analysis implements RecordHandler {
   lastFrame: LoggedFrame | undefined;
   loggedSummary: Fields | undefined;
   hasRateChanged = false;
-  /** Frames timed by their arrival, for want of a usable stamp. */
-  unstamped = 0;
   /** Frames lost while others waited in the driver's queue, and while none did. */
   readonly lost = { behind: 0, keepingUp: 0 };
   #missingRecords = 0;
@@ -57,7 +56,7 @@ export class Analysis implements RecordHandler {
     }
     this.size.add(point, frame.bytes);
     this.#addNotes(point, frame.notes);
-    if (frame.timing !== "driver") this.unstamped++;
+    if (frame.timing === "camera") this.delay.add(point, frame.dequeuedUs - frame.instantUs);
     if (dropped > 0) this.#addLoss(frame, last);
     if (status !== "ok") {
       const detail = `frame ${index}: ${shortened(status)}`;

@@ -139,10 +139,11 @@ export class CsvParser implements Parser {
     }
     const clock = word("clock") as LoggedFrame["clock"];
     // Only a stamp that gives the latency has to be exact.
-    const isStampUsed = timing === "driver" && clock !== "realtime";
+    const isStampUsed = (timing === "driver" || timing === "camera") && clock !== "realtime";
     return {
       index: places.index < 0 ? this.#frames : whole("index"),
       timeUs: whole("time_us"),
+      instantUs: timing === "camera" ? whole("instant_us") : NaN,
       utc: text("utc").trim(),
       timestampUs: isStampUsed ? whole("timestamp_us") : null,
       dequeuedUs: whole("dequeued_us"),

@@ -44,6 +44,7 @@ function frameOf(record: Fields): LoggedFrame {
     index: whole(record, "index"),
     timeUs: whole(record, "time_us"),
     utc: typeof record.utc === "string" ? record.utc : "",
+    instantUs: record.timing === "camera" ? whole(record, "instant_us") : NaN,
     // A driver's stamp is logged untouched, however wrong.
     timestampUs: typeof record.timestamp_us === "number" ? record.timestamp_us : null,
     dequeuedUs: whole(record, "dequeued_us"),

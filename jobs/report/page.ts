@@ -23,10 +23,11 @@ function factsOf({ firstStream, firstFrame }: Analysis): string[] {
 }
 
 /** Each plot's values, which the page divides by `per` to get its unit. */
-function seriesOf({ plotData, interval, latency, size, notes }: Analysis) {
+function seriesOf({ plotData, interval, latency, delay, size, notes }: Analysis) {
   const plots = [
     { name: "Frame interval", unit: "ms", per: 1000, tone: "blue", series: interval },
     { name: "Latency", unit: "ms", per: 1000, tone: "blue", series: latency },
+    { name: "Exposure to arrival", unit: "ms", per: 1000, tone: "blue", series: delay },
     { name: "Frame size", unit: "kB", per: 1000, tone: "blue", series: size },
     ...[...notes].map(([name, series]) => {
       return { name: shortened(name), unit: "note", per: 1, tone: "teal", series };

@@ -4,6 +4,8 @@ import type { Figures } from "../../base/summary.ts";
 export interface Report extends Figures {
   /** The rate that the device promised; `null` when the log has none, or more than one. */
   readonly nominalFps: number | null;
+  /** How fast the camera's clock runs, in parts per million; `null` where the log does not tell. */
+  readonly driftPpm: number | null;
   /** `"fair"` means that under 1% of the frames were lost or damaged, and nothing else is wrong. */
   readonly grade: "good" | "fair" | "poor";
   /**

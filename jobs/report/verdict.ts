@@ -46,20 +46,30 @@ function rateSentence({ frames, fps, durationUs }: Figures, nominalFps: number |
   } ${figure(fps, fps < 1 ? 3 : 2)} fps${against}.`;
 }
 
-function timingSentences({ jitterUs, latencyUs }: Figures, unstamped: number): string[] {
-  const sentences = [];
-  for (const [name, spread] of [["Jitter", jitterUs], ["Latency", latencyUs]] as const) {
-    if (!spread) continue;
-    sentences.push(
-      `${name} is typically ${span(spread.median)}, and ${span(spread.worst)} at worst.`,
-    );
-  }
-  if (unstamped > 0) {
-    sentences.push(
-      `Arrival times stand in for the driver's stamp in ${counted(unstamped, "frame", figure)}.`,
-    );
-  }
-  return sentences;
+function timingSentences({ jitterUs, latencyUs, delayUs }: Figures): string[] {
+  const spreads = {
+    "Jitter": jitterUs,
+    "Latency": latencyUs,
+    "The delay from exposure to arrival": delayUs,
+  };
+  return Object.entries(spreads).flatMap(([name, spread]) =>
+    spread ? `${name} is typically ${span(spread.median)}, and ${span(spread.worst)} at worst.` : []
+  );
+}
+
+function clockSentences(
+  { timing: { camera, driver, dequeue } }: Figures,
+  driftPpm: number | null,
+): string[] {
+  const frames = (count: number): string => counted(count, "frame", figure);
+  const pace = driftPpm &&
+    `, which runs ${figure(Math.abs(driftPpm), 0)} ppm ${driftPpm > 0 ? "fast" : "slow"}`;
+  return [
+    camera > 0 && `Times rest on the camera's own clock${pace || ""}.`,
+    camera > 0 && driver > 0 && `The driver's stamp stands in for it in ${frames(driver)}.`,
+    camera === 0 && driver > 0 && "Times rest on the driver's stamps.",
+    dequeue > 0 && `Arrival times stand in for the driver's stamp in ${frames(dequeue)}.`,
+  ].filter((sentence) => sentence !== false);
 }
 
 function causeOf({ loggedSummary, lost }: Analysis, figures: Figures, isSlow: boolean) {
@@ -117,6 +127,8 @@ export function judge(analysis: Analysis, figures: Figures): Judgement {
   const cause = causeOf(analysis, figures, isSlow);
   const named = analysis.loggedSummary?.plugin;
   const plugin = cause === "plugin" && typeof named === "string" ? shortened(named) : null;
+  const drift = analysis.loggedSummary?.drift_ppm;
+  const driftPpm = typeof drift === "number" ? drift : null;
   const breaks = interruptions(analysis);
 
   const affected = figures.dropped + figures.damaged;
@@ -126,9 +138,10 @@ export function judge(analysis: Analysis, figures: Figures): Judgement {
     headline(figures, isSlow, breaks.length > 0),
     rateSentence(figures, nominalFps),
     ...analysis.hasRateChanged ? ["The nominal rate changed during the capture."] : [],
-    ...timingSentences(figures, analysis.unstamped),
+    ...timingSentences(figures),
+    ...clockSentences(figures, driftPpm),
     ...breaks,
     ...advice(cause, plugin, figures),
   ];
-  return { nominalFps, grade, cause, plugin, verdict };
+  return { nominalFps, grade, cause, plugin, driftPpm, verdict };
 }

@@ -20,9 +20,9 @@ export interface SenderSettings extends QueueSettings {
 /** A display gives a buffer back only once it has the next. */
 export const FEWEST_BUFFERS = 2;
 
-/** When a frame was taken, on the monotonic clock. */
+/** The driver's stamp where it is on the monotonic clock, else the frame's arrival. */
 export function stampOf({ timing, clock, timestampUs, dequeuedUs }: Frame): number {
-  return timing === "driver" && clock === "monotonic" ? timestampUs! : dequeuedUs;
+  return timing !== "dequeue" && clock === "monotonic" ? timestampUs! : dequeuedUs;
 }
 
 /** Sends pictures of one format to a device's output queue, one call at a time. */

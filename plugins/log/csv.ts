@@ -47,7 +47,9 @@ export class CsvLog implements LogFormat {
     return `${frame.index},${frame.sequence ?? ""},${frame.timeUs},${frame.utc},` +
       `${frame.timestampUs ?? ""},${frame.clock},${frame.source},${frame.dequeuedUs},` +
       `${frame.timing},${frame.bytes},${frame.dropped},${frame.status},${frame.field},` +
-      `${frame.flags.join(" ")},${cell(frame.timecode)},${cell(frame.skippedBy)}` +
+      `${frame.flags.join(" ")},${cell(frame.timecode)},${
+        cell(frame.skippedBy)
+      },${frame.instantUs}` +
       `${cells.length > 0 ? "," : ""}${cells.join(",")}\n`;
   }
 

@@ -16,6 +16,7 @@ export const FRAME_COLUMNS = [
   "flags",
   "timecode",
   "skipped_by",
+  "instant_us",
 ] as const;
 
 /** A JSON value as a cell. Lists and objects stay JSON. */

@@ -25,7 +25,8 @@ function frameLine(frame: FrameRecord, notes: string): string {
     ? ""
     : `,"skipped_by":${JSON.stringify(frame.skippedBy)}`;
   return `{"type":"frame","index":${frame.index},"sequence":${frame.sequence},` +
-    `"time_us":${frame.timeUs},"utc":"${frame.utc}","timestamp_us":${frame.timestampUs},` +
+    `"time_us":${frame.timeUs},"utc":"${frame.utc}","instant_us":${frame.instantUs},` +
+    `"timestamp_us":${frame.timestampUs},` +
     `"clock":"${frame.clock}","source":"${frame.source}","dequeued_us":${frame.dequeuedUs},` +
     `"timing":"${frame.timing}","bytes":${frame.bytes},"dropped":${frame.dropped},` +
     `"status":"${frame.status}","field":"${frame.field}","flags":[${flags}]${timecode},` +

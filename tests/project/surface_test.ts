@@ -38,7 +38,8 @@ Deno.test("the library's exports", async () => {
 });
 
 Deno.test("commands and their flags", async () => {
-  const capture = `device format size fps input standard set skip plugin log timeout reconnect io
+  const capture =
+    `device format size fps input standard set skip plugin log timing timeout reconnect io
     buffers max-buffers buffer-size`;
   const file = "as quality rotate flip overwrite";
   const expected = {
@@ -101,7 +102,7 @@ Deno.test("what a plugin and a script are handed", async () => {
     frame(frame) {
       assertHas(
         frame,
-        `index sequence timeUs utc timestampUs clock source dequeuedUs timing bytes dropped status
+        `index sequence timeUs utc instantUs timestampUs clock source dequeuedUs timing bytes dropped status
          field flags timecode notes skippedBy format width height colour headers data planes gray
          rgb note copy hold dmabufs`,
       );
@@ -118,7 +119,8 @@ Deno.test("what a plugin and a script are handed", async () => {
 
 const COLOUR = (at) => `${at} ${at}.encoding ${at}.range ${at}.space ${at}.transfer`;
 const FIGURES = `frames dropped damaged duration_us fps cause plugin jitter_us jitter_us.median
-  jitter_us.p99 jitter_us.worst latency_us latency_us.median latency_us.p99 latency_us.worst`;
+  jitter_us.p99 jitter_us.worst latency_us latency_us.median latency_us.p99 latency_us.worst
+  timing timing.camera timing.driver timing.dequeue delay_us drift_ppm`;
 
 testInFolder("the fields of the log and of --json", async (folder) => {
   const log = `${folder}/a.jsonl`;
@@ -133,7 +135,7 @@ testInFolder("the fields of the log and of --json", async (folder) => {
   );
   assertNames(
     pathsOf(frames),
-    `type index sequence time_us utc timestamp_us clock source dequeued_us timing bytes dropped
+    `type index sequence time_us utc instant_us timestamp_us clock source dequeued_us timing bytes dropped
      status field flags notes`,
   );
   assertNames(pathsOf(events.at(-1)), "type event utc time_us path frames bytes");

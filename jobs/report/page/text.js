@@ -42,6 +42,19 @@ function spreadTile(name, spread) {
   return tile(name, duration(spread.median), `99% ≤ ${duration(spread.p99)}`);
 }
 
+function clockTile({ timing, driftPpm }) {
+  const names = { camera: "Camera", driver: "Driver", dequeue: "Arrival" };
+  const [[most, count], ...others] = Object.entries(timing).sort((a, b) => b[1] - a[1]);
+  const total = others.reduce((sum, [, frames]) => sum + frames, count);
+  const share = `${number(Math.floor(1000 * count / total) / 10, 1)}% of frames`;
+  const drift = driftPpm === null
+    ? ""
+    : `, drift ${driftPpm > 0 ? "+" : ""}${number(driftPpm, 0)} ppm`;
+  return total > 0
+    ? tile("Timed by", names[most], share + drift)
+    : tile("Timed by", "–", "no frames");
+}
+
 function countTile(name, count, total) {
   const percent = (100 * count / total).toLocaleString("en", { maximumSignificantDigits: 2 });
   if (count === 0) return tile(name, "0", "none");
@@ -66,6 +79,8 @@ export function showSummary({ name, facts, report }) {
     countTile("Damaged", damaged, frames + dropped + damaged),
     spreadTile("Jitter", report.jitterUs),
     spreadTile("Latency", report.latencyUs),
+    clockTile(report),
+    spreadTile("Exposure to arrival", report.delayUs),
   );
 }
 

@@ -13,13 +13,15 @@ function counted(intervals, { seed = 1, steps = [], untimed = [], nominalUs = IN
   const counter = new ExposureGapCounter(nominalUs);
   const random = randomFrom(seed);
   let us = 5e9;
-  assert.equal(counter.count(us, 1), 0);
-  const counts = intervals.map((interval, n) => {
+  counter.add({ instantUs: us, step: 1 });
+  const frames = [...intervals, ...repeat(4, intervals.at(-1))].map((interval, n) => {
     us += interval * INTERVAL;
-    const exposureUs = untimed.includes(n) ? undefined : Math.round(us + 600 * random() - 300);
-    return counter.count(exposureUs, steps[n] ?? 1);
+    const instantUs = untimed.includes(n) ? undefined : Math.round(us + 600 * random() - 300);
+    return { instantUs, step: steps[n] ?? 1 };
   });
-  return { counts, total: sum(counts), mistaken: counter.mistaken };
+  for (const frame of frames) counter.add(frame);
+  const counts = frames.slice(0, intervals.length).map(({ unsent }) => unsent);
+  return { counts, total: sum(counts) };
 }
 
 Deno.test("each loss is counted with the frame after it, at any pace and drift", async () => {
@@ -35,6 +37,7 @@ Deno.test("each loss is counted with the frame after it, at any pace and drift",
       const slots = [
         ...repeat(5, 1),
         ...runs.flatMap(([kept, lost]) => [...repeat(kept, 1), lost + 1]),
+        1,
       ];
       const { counts } = counted(slots.map((each) => each * pace), { seed });
       assert.deepEqual(counts, slots.map((each) => each - 1));
@@ -43,17 +46,16 @@ Deno.test("each loss is counted with the frame after it, at any pace and drift",
   );
 });
 
-Deno.test("losses at the start, or in a row, are counted when the pace returns", () => {
-  assert.deepEqual(counted([2, 1, 2, 1]).counts, [0, 1, 1, 0]);
-  assert.deepEqual(counted([3, 2, 1]).counts, [0, 0, 3]);
-  assert.deepEqual(counted([1, 2, 2, 3, 1]).counts, [0, 1, 0, 0, 3]);
+Deno.test("losses at the start, or in a row, go to the frame after each", () => {
+  assert.deepEqual(counted([2, 1, 2, 1]).counts, [1, 0, 1, 0]);
+  assert.deepEqual(counted([3, 2, 1]).counts, [2, 1, 0]);
+  assert.deepEqual(counted([1, 2, 2, 3, 1]).counts, [0, 1, 1, 2, 0]);
 });
 
-Deno.test("a halved rate is no loss, and a switch to it costs one that is owned up to", () => {
+Deno.test("a halved rate is no loss, nor is a switch to it", () => {
   assert.equal(counted(repeat(40, 2)).total, 0);
   assert.equal(counted([...repeat(20, 2), ...repeat(20, 1)]).total, 0);
-  const { total, mistaken } = counted([...repeat(20, 1), ...repeat(20, 2), ...repeat(20, 1)]);
-  assert.deepEqual([total, mistaken], [1, 1]);
+  assert.equal(counted([...repeat(20, 1), ...repeat(20, 2), ...repeat(20, 1)]).total, 0);
   assert.equal(counted([2, 4, 2, 2, 2, 4, 2]).total, 2);
 });
 
@@ -76,7 +78,7 @@ Deno.test("what the sequence shows is not counted again", () => {
 
 Deno.test("frames without a time are not losses, and hide none", () => {
   assert.deepEqual(counted([1, 1, 1, 1], { untimed: [1, 2] }).counts, [0, 0, 0, 0]);
-  assert.deepEqual(counted([1, 2, 1, 1], { untimed: [1, 2] }).counts, [0, 0, 0, 1]);
+  assert.deepEqual(counted([1, 2, 1, 1, 1], { untimed: [1, 2] }).counts, [0, 0, 0, 1, 0]);
 });
 
 Deno.test("without a nominal rate, the first interval sets the pace", () => {

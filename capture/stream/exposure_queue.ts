@@ -1,0 +1,175 @@
+import { V4capError } from "../../base/errors.ts";
+import { monotonicUs } from "../../ffi/clock.ts";
+import { BUF_FLAG } from "../../v4l2/abi.ts";
+import type { IoMethod } from "../contract.ts";
+import type { Node } from "../device/node.ts";
+import type { Buffer } from "../queue/buffer.ts";
+import type { Queue } from "../queue/queue.ts";
+import type { ClockDoubt } from "../time/camera_clock.ts";
+import { type Exposure, Exposures } from "../time/exposures.ts";
+import { MetadataNode } from "./metadata_node.ts";
+
+/** What frames are timed by: the camera's clock where it can be had, that or nothing, or the driver. */
+export type TimingChoice = "auto" | "camera" | "driver";
+
+export interface ExposureSettings {
+  readonly timing: TimingChoice;
+  /** The nominal time between frames; 0 when it is unknown. */
+  readonly intervalUs: number;
+  /** Called for each frame that the camera's clock does not time. */
+  onFallback(cause: string): void;
+}
+
+/** A frame waits this long at most for later ones to complete its exposure. */
+const LONGEST_HOLD_US = 1e6;
+/** With `camera`, the first frames are left out until one has a time. So many are too many. */
+const MOST_UNTIMED = 30;
+
+const DOUBTS: Readonly<Record<ClockDoubt, string>> = {
+  "no stamps": "it sends no stamps of its own",
+  "frozen": "its clock stands still",
+  "unsettled": "its clock cannot be related to this machine's",
+  "implausible": "its stamps cannot be right",
+  "out of order": "its stamps come out of order",
+};
+
+export function timingRefusal(path: string, cause: string): V4capError {
+  const message = `Cannot use --timing camera on ${path}: ${cause}. Use --timing auto or driver`;
+  return new V4capError("unsupported", message);
+}
+
+/**
+ * A UVC camera's queue, whose buffers come with the start of their exposure. It keeps a buffer back
+ * while that takes later frames: at the start of a stream, and after a gap that may be a loss.
+ */
+export class ExposureQueue implements Queue {
+  readonly #video: Queue;
+  readonly #path: string;
+  readonly #settings: ExposureSettings;
+  readonly #metadata: MetadataNode;
+  readonly #exposures: Exposures;
+  /** By sequence number and in its order, until their frames have been given out. */
+  readonly #bySequence = new Map<number, Exposure>();
+  /** In order of sequence. Under load, the driver's copying can finish two frames the wrong way round. */
+  readonly #held: Buffer[] = [];
+  /** Those that were given out incomplete. Their losses go to a later frame. */
+  #incomplete: Exposure[] = [];
+  #untimed = 0;
+  #hasTimed = false;
+
+  /** Throws if the camera's clock is required and cannot be read. */
+  constructor(video: Queue, camera: Node, settings: ExposureSettings) {
+    this.#video = video;
+    this.#path = camera.path;
+    this.#settings = settings;
+    this.#exposures = new Exposures(settings.intervalUs);
+    this.#metadata = new MetadataNode(camera);
+    const { obstacle } = this.#metadata;
+    if (settings.timing === "auto") this.#metadata.share();
+    else if (obstacle) {
+      this.close();
+      throw timingRefusal(camera.path, obstacle);
+    }
+  }
+
+  get io(): IoMethod {
+    return this.#video.io;
+  }
+
+  get buffers(): readonly Buffer[] {
+    return this.#video.buffers;
+  }
+
+  get queued(): number {
+    return this.#video.queued + this.#held.length;
+  }
+
+  get endsWithHandle(): boolean {
+    return this.#video.endsWithHandle;
+  }
+
+  get driftPpm(): number | null {
+    return this.#exposures.clock.driftPpm;
+  }
+
+  enqueue(buffer: Buffer): void {
+    this.#video.enqueue(buffer);
+  }
+
+  dequeue(): Buffer | undefined {
+    while (this.#isFirstReady() || this.#holdAnother()) {
+      const buffer = this.#isFirstReady() ? this.#giveFirst() : undefined;
+      if (buffer) return buffer;
+    }
+    return undefined;
+  }
+
+  start(): void {
+    this.#video.start();
+  }
+
+  stop(): void {
+    this.#held.length = 0;
+    this.#video.stop();
+  }
+
+  grow(count: number): Buffer[] {
+    return this.#video.grow(count);
+  }
+
+  remove(buffer: Buffer): boolean {
+    return this.#video.remove(buffer);
+  }
+
+  close(): void {
+    this.#metadata.close();
+    this.#video.close();
+  }
+
+  #holdAnother(): boolean {
+    const buffer = this.#video.dequeue();
+    if (!buffer) return false;
+    // The driver completes a frame's metadata before the frame.
+    this.#metadata.read((sequence, blocks) => {
+      this.#bySequence.set(sequence, this.#exposures.add(sequence, blocks, monotonicUs()));
+    });
+    this.#held.push(buffer);
+    this.#held.sort((a, b) => a.sequence! - b.sequence! | 0);
+    return true;
+  }
+
+  #isFirstReady(): boolean {
+    const [first] = this.#held;
+    if (!first) return false;
+    const exposure = this.#bySequence.get(first.sequence!);
+    const isOvertaking = this.#bySequence.values().next().value !== exposure &&
+      this.#held.length < 3;
+    if (!exposure || (exposure.unsent !== undefined && !isOvertaking)) return true;
+    return this.#video.queued < 2 || monotonicUs() - first.dequeuedUs > LONGEST_HOLD_US;
+  }
+
+  /** Nothing where the frame is left out. */
+  #giveFirst(): Buffer | undefined {
+    const buffer = this.#held.shift()!;
+    const exposure = this.#bySequence.get(buffer.sequence!);
+    for (const sequence of this.#bySequence.keys()) {
+      if ((sequence - buffer.sequence! | 0) <= 0) this.#bySequence.delete(sequence);
+    }
+    const owed = exposure ? [...this.#incomplete, exposure] : this.#incomplete;
+    this.#incomplete = owed.filter(({ unsent }) => unsent === undefined);
+    buffer.unsent = owed.reduce((sum, { unsent = 0 }) => sum + unsent, 0);
+    buffer.exposureUs = exposure?.instantUs;
+    this.#hasTimed ||= buffer.exposureUs !== undefined;
+    if (buffer.exposureUs !== undefined || buffer.flags & BUF_FLAG.ERROR) return buffer;
+
+    const cause = exposure?.doubt
+      ? DOUBTS[exposure.doubt]
+      : this.#metadata.obstacle ?? "a frame came without metadata";
+    if (this.#settings.timing === "camera" && !this.#hasTimed) {
+      if (++this.#untimed > MOST_UNTIMED) throw timingRefusal(this.#path, cause);
+      return void this.#video.enqueue(buffer);
+    }
+    this.#settings.onFallback(cause);
+    return buffer;
+  }
+}
