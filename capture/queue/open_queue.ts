@@ -84,10 +84,11 @@ export function openQueue(
   if (io !== "read") return new StreamingQueue(handle, format, io, support, settings);
   const obstacle = copyingObstacle(format);
   if (obstacle) return refuse(obstacle);
-  if (isOutput(format.type)) return new WriteQueue(handle, format);
-  // Older loopback devices wake `poll` only for a handle that has said that it is a reader.
+  // Older loopback devices learn a handle's direction from this call alone. Without it a reader's
+  // `poll` never wakes, and after a writer has gone no other is let in. Newer ones refuse it.
   if (isLoopback(capabilities)) {
     handle.attempt("VIDIOC_STREAMON", Struct.of(INT, { value: format.type }).bytes);
   }
+  if (isOutput(format.type)) return new WriteQueue(handle, format);
   return new ReadQueue(handle, format, settings.buffers, settings.bufferSize);
 }
