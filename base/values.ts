@@ -1,16 +1,17 @@
 import { V4capError } from "./errors.ts";
 
-/** A length of time: `"500ms"`, `"10s"`, `"1.5m"`, `"2h"`, or a number of seconds. */
+/** A length of time: `"500ms"`, `"10s"`, `"1.5m"`, `"1h30m"`, `"1:30"`, or a number of seconds. */
 export type Duration = string | number;
 
-const MICROS_PER_UNIT: Readonly<Record<string, number>> = {
-  ms: 1e3,
-  s: 1e6,
-  m: 60e6,
-  min: 60e6,
-  h: 3600e6,
-  d: 86_400e6,
-};
+const TIME_UNITS: readonly { readonly names: RegExp; readonly micros: number }[] = [
+  { names: /^(w|wks?|weeks?)$/, micros: 604_800e6 },
+  { names: /^(d|days?)$/, micros: 86_400e6 },
+  { names: /^(h|hrs?|hours?)$/, micros: 3600e6 },
+  { names: /^(m|mins?|minutes?)$/, micros: 60e6 },
+  { names: /^(s|secs?|seconds?)$/, micros: 1e6 },
+  { names: /^(ms|msecs?|millis|milliseconds?)$/, micros: 1e3 },
+  { names: /^([uµμ]s|usecs?|microseconds?)$/, micros: 1 },
+];
 
 /** The error for an option whose value is not of the form that `expected` describes. */
 export function invalidValue(option: string, value: unknown, expected: string): V4capError {
@@ -18,13 +19,36 @@ export function invalidValue(option: string, value: unknown, expected: string): 
   return new V4capError("invalid-option", `Cannot use ${shown} for ${option}: give ${expected}`);
 }
 
+/** `1:30` or `00:01:30.5` in microseconds. As in ffmpeg, the last number is the seconds. */
+function clockMicros(text: string): number {
+  if (!/^\d+(:[0-5]?\d){1,2}(\.\d+)?$/.test(text)) return NaN;
+  return text.split(":").reduce((sum, part) => 60 * sum + Number(part), 0) * 1e6;
+}
+
+/** `10`, `5 min` or `1h30m` in microseconds. Each unit has to be smaller than the one before. */
+function termsMicros(text: string): number {
+  const terms = [...text.matchAll(/(\d+\.?\d*|\.\d+) ?(?:(\p{L}+),? ?|$)/guy)];
+  if (terms.length === 0 || terms.map(([term]) => term).join("") !== text) return NaN;
+  let sum = 0;
+  let previous = Infinity;
+  for (const [, amount, name] of terms) {
+    // A bare number is seconds, but `1h30` and `1m30` are read as they are spoken.
+    const implied = previous === 3600e6 ? "m" : previous === 60e6 || terms.length === 1 ? "s" : "";
+    const unit = TIME_UNITS.find(({ names }) => names.test(name ?? implied));
+    if (!unit || unit.micros >= previous) return NaN;
+    sum += Number(amount) * unit.micros;
+    previous = unit.micros;
+  }
+  return sum;
+}
+
 /** A duration in whole microseconds, at least `least`. */
 export function parseDuration(option: string, value: Duration, least = 1): number {
-  const [, amount, unit = "s"] = /^(\d+\.?\d*|\.\d+) ?([a-z]+)?$/i.exec(String(value).trim()) ?? [];
-  const micros = Math.round(Number(amount) * (MICROS_PER_UNIT[unit.toLowerCase()] ?? NaN));
+  const text = String(value).trim().toLowerCase();
+  const micros = Math.round(text.includes(":") ? clockMicros(text) : termsMicros(text));
   if (Number.isSafeInteger(micros) && micros >= least) return micros;
   const floor = least > 0 ? " above zero" : "";
-  throw invalidValue(option, value, `a duration${floor}, such as 500ms, 10s, 1.5m or 2h`);
+  throw invalidValue(option, value, `a duration${floor}, such as 500ms, 10s, 1.5m, 1h30m or 1:30`);
 }
 
 /** A whole number from `least` to `most`. */
