@@ -18,3 +18,57 @@ export const STANDARD_HUFFMAN_TABLES: Uint8Array = Uint8Array.fromHex(
     "b3b4b5b6b7b8b9bac2c3c4c5c6c7c8c9cad2d3d4d5d6d7d8d9dae2e3e4e5e6e7e8e9eaf2f3f4f5f6f7f8f9fa",
   ].join(""),
 );
+
+const LONGEST_CODE = 16;
+/** Codes up to this long take one look-up. They are all but a few in a thousand. */
+const LOOKUP_BITS = 10;
+
+/** Decodes the symbols of one Huffman table. */
+export class HuffmanTable {
+  /** False if the table has more codes than their lengths allow. */
+  readonly isValid: boolean;
+  readonly #definition: Uint8Array;
+  readonly #lookup = new Uint16Array(1 << LOOKUP_BITS);
+
+  /** `definition` is the number of codes of each length, and then their symbols. */
+  constructor(definition: Uint8Array) {
+    this.#definition = definition;
+    let code = 0;
+    for (let length = 1, at = LONGEST_CODE; length <= LONGEST_CODE; length++) {
+      code *= 2;
+      const spare = LOOKUP_BITS - length;
+      for (const end = at + definition[length - 1]!; at < end; at++, code++) {
+        if (spare < 0) continue;
+        this.#lookup.fill(length << 8 | definition[at]!, code << spare, code + 1 << spare);
+      }
+    }
+    this.isValid = code <= 1 << LONGEST_CODE;
+  }
+
+  /** `length << 8 | symbol` for the code in the high bits of `word`, or 0 if there is none. */
+  decode(word: number): number {
+    return this.#lookup[word >>> 32 - LOOKUP_BITS]! || this.#search(word);
+  }
+
+  #search(word: number): number {
+    for (let length = 1, firstCode = 0, at = LONGEST_CODE; length <= LONGEST_CODE; length++) {
+      const count = this.#definition[length - 1]!;
+      const rank = (word >>> 32 - length) - firstCode;
+      if (rank < count) return length << 8 | this.#definition[at + rank]!;
+      firstCode = 2 * (firstCode + count);
+      at += count;
+    }
+    return 0;
+  }
+}
+
+/** The definitions in the body of a segment, each with its class and number in one byte. */
+export function huffmanDefinitions(body: Uint8Array): [id: number, definition: Uint8Array][] {
+  const definitions: [number, Uint8Array][] = [];
+  for (let at = 0, end; at < body.length; at = end) {
+    const counts = body.subarray(at + 1, at + 1 + LONGEST_CODE);
+    end = counts.reduce((sum, count) => sum + count, at + 1 + LONGEST_CODE);
+    if (end <= body.length) definitions.push([body[at]!, body.subarray(at + 1, end)]);
+  }
+  return definitions;
+}

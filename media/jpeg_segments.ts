@@ -1,18 +1,22 @@
 import { isSensibleSize } from "../base/limits.ts";
+import {
+  APPLICATION_0,
+  BASELINE_FRAME,
+  END_OF_IMAGE,
+  FILL,
+  FIRST_RESTART,
+  HUFFMAN_TABLES,
+  isRestart,
+  LAST_FRAME,
+  PROGRESSIVE_FRAME,
+  QUANTIZATION_TABLES,
+  RESTART_INTERVAL,
+  START_OF_IMAGE,
+  START_OF_SCAN,
+  uint16,
+} from "./jpeg_syntax.ts";
 import { STANDARD_HUFFMAN_TABLES } from "./jpeg_huffman.ts";
 import { markerSearch } from "./jpeg_markers.ts";
-
-const BASELINE_FRAME = 0xc0;
-const PROGRESSIVE_FRAME = 0xc2;
-const HUFFMAN_TABLES = 0xc4;
-const FIRST_RESTART = 0xd0;
-const LAST_RESTART = 0xd7;
-const START_OF_IMAGE = 0xd8;
-const END_OF_IMAGE = 0xd9;
-const START_OF_SCAN = 0xda;
-const QUANTIZATION_TABLES = 0xdb;
-const RESTART_INTERVAL = 0xdd;
-const FILL = 0xff;
 
 /** Where a whole picture lies in a buffer. */
 export interface JpegSpan {
@@ -25,6 +29,17 @@ export interface JpegSpan {
   readonly width: number;
   readonly height: number;
   readonly hasHuffmanTables: boolean;
+  /** Set when this JPEG is only the first field of the picture. `decodeJpeg` weaves the two. */
+  readonly fields?: JpegFields;
+}
+
+/** The rest of a picture that comes as two JPEGs in one buffer, as analogue grabbers send it. */
+export interface JpegFields {
+  readonly second: JpegSpan;
+  /** The height of the woven picture. */
+  readonly height: number;
+  /** Whether the top or the bottom field comes first. */
+  readonly order: "interlaced-tb" | "interlaced-bt";
 }
 
 interface FrameHeader {
@@ -35,13 +50,53 @@ interface FrameHeader {
   readonly units: number;
 }
 
-const uint16 = (bytes: Uint8Array, at: number) => bytes[at]! << 8 | bytes[at + 1]!;
+/** What an `AVI1` segment says that a JPEG is: 1 for the top field, 2 for the bottom one. */
+type Polarity = 1 | 2;
+
+const AVI1 = [0x41, 0x56, 0x49, 0x31];
 
 /**
  * Finds the picture in a camera's buffer by walking its segments, so that junk around it and a
  * thumbnail inside it do not mislead. Gives `undefined` when there is no whole picture.
  */
 export function findJpeg(bytes: Uint8Array): JpegSpan | undefined {
+  const first = findImage(bytes, 0);
+  const polarity = first && polarityOf(bytes, first.start);
+  if (!first || !polarity) return first;
+  // Some webcams state a polarity for whole pictures, so only the other field is proof.
+  const start = nextImageStart(bytes, first.end);
+  if (start < 0 || polarityOf(bytes, start) !== 3 - polarity) return first;
+  const second = findImage(bytes, start);
+  if (second?.width !== first.width) return undefined;
+  const [top, bottom] = polarity === 1 ? [first, second] : [second, first];
+  const height = top.height + bottom.height;
+  if (bottom.height !== height >> 1 || !isSensibleSize(first.width, height)) return undefined;
+  const order = polarity === 1 ? "interlaced-tb" : "interlaced-bt";
+  return { ...first, fields: { second, height, order } };
+}
+
+function nextImageStart(bytes: Uint8Array, from: number): number {
+  const nextMarker = markerSearch(bytes);
+  let at = nextMarker(from);
+  while (at >= 0 && (bytes[at + 1] !== START_OF_IMAGE || bytes[at + 2] !== FILL)) {
+    at = nextMarker(at + 1);
+  }
+  return at;
+}
+
+function polarityOf(bytes: Uint8Array, start: number): Polarity | undefined {
+  let at = start + 2;
+  while (bytes[at] === FILL && bytes[at + 1] !== START_OF_SCAN) {
+    if (bytes[at + 1] === APPLICATION_0 && AVI1.every((byte, n) => bytes[at + 4 + n] === byte)) {
+      const polarity = bytes[at + 8];
+      return polarity === 1 || polarity === 2 ? polarity : undefined;
+    }
+    at += bytes[at + 1] === FILL ? 1 : 2 + uint16(bytes, at + 2);
+  }
+  return undefined;
+}
+
+function findImage(bytes: Uint8Array, from: number): JpegSpan | undefined {
   const nextMarker = markerSearch(bytes);
   let start = -1;
   let firstScan = -1;
@@ -52,7 +107,7 @@ export function findJpeg(bytes: Uint8Array): JpegSpan | undefined {
   let restarts = 0;
   let restartsDue = 0;
 
-  for (let at = nextMarker(0); at >= 0; at = nextMarker(at)) {
+  for (let at = nextMarker(from); at >= 0; at = nextMarker(at)) {
     const marker = bytes[at + 1]!;
     if (marker === START_OF_IMAGE) {
       // Before a frame header, an earlier start was junk. After one, the picture was cut off.
@@ -63,7 +118,7 @@ export function findJpeg(bytes: Uint8Array): JpegSpan | undefined {
       at += 2;
     } else if (marker === FILL || start < 0) {
       at += 1;
-    } else if (marker >= FIRST_RESTART && marker <= LAST_RESTART) {
+    } else if (isRestart(marker)) {
       // They count in a circle, so one out of turn belongs to an older picture in the buffer.
       if (frame && marker !== FIRST_RESTART + restarts++ % 8) return undefined;
       at += 2;
@@ -85,6 +140,11 @@ export function findJpeg(bytes: Uint8Array): JpegSpan | undefined {
       const body = at + 4;
       const end = at + 2 + uint16(bytes, at + 2);
       if (end < body || end > bytes.length) return undefined;
+      if (firstScan >= 0 && marker !== START_OF_SCAN) {
+        // Garbled data can pass for a segment, but a true one has the next marker right behind it.
+        if (bytes[end] !== FILL || bytes[end + 1] === 0) return undefined;
+        if (marker <= LAST_FRAME && marker !== HUFFMAN_TABLES) return undefined;
+      }
       if (marker <= PROGRESSIVE_FRAME) {
         if (frame) return undefined;
         frame = readFrameHeader(bytes.subarray(body, end));
@@ -123,7 +183,7 @@ function readFrameHeader(body: Uint8Array): FrameHeader | undefined {
 
 /**
  * The picture in a camera's buffer as a JPEG that opens everywhere: views of `bytes` without what
- * lies around it, and the standard Huffman tables if it has none.
+ * lies around it, and the standard Huffman tables if it has none. Of two fields it is the first.
  */
 export function cleanJpeg(bytes: Uint8Array, span = findJpeg(bytes)): Uint8Array[] | undefined {
   if (!span) return undefined;

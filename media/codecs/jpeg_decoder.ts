@@ -1,53 +1,126 @@
 // JPEG to pixels, by libturbojpeg or the embedded codec.
 
 import { messageOf } from "../../base/errors.ts";
-import { isSensibleSize } from "../../base/limits.ts";
 import { decompress, hasTurbojpeg } from "../../ffi/turbojpeg.ts";
 import { joinBytes } from "../bytes.ts";
-import { cleanJpeg, findJpeg } from "../jpeg_segments.ts";
+import type { JpegHeaders } from "../jpeg_headers.ts";
+import { readScans, type ScanReport } from "../jpeg_scan.ts";
+import { cleanJpeg, findJpeg, type JpegSpan } from "../jpeg_segments.ts";
 import type { Image } from "../picture.ts";
 import { findFormat, pictureOf } from "../pixels/formats.ts";
 import { fillShrunkGray, type Shrink } from "../pixels/gray.ts";
 import { outputBytes } from "../pixels/planes.ts";
 import { fillRgb } from "../pixels/rgb.ts";
+import { DamagedJpegError, UnsupportedJpegError } from "./jpeg_errors.ts";
+import type { WasmDecoding } from "./jpeg_wasm.ts";
 
-let loading: Promise<(jpeg: Uint8Array) => Image> | undefined;
-let decodeEmbedded: Awaited<typeof loading>;
+export { DamagedJpegError, UnsupportedJpegError };
+
+type JpegOutput = "GREY" | "RGB3";
+
+const COMPONENTS = { GREY: 1, RGB3: 3 } as const;
+/** Grey, 4:4:4, 4:2:2, 4:2:0, 4:4:0 and 4:1:1, which both codecs decode. */
+const USUAL_SAMPLING = /^(\dx\d|([12]x[12]|4x1),1x1,1x1)$/;
+
+let loading: Promise<(jpeg: Uint8Array) => WasmDecoding> | undefined;
+let decodeWasm: Awaited<typeof loading>;
 
 /** Loads what it takes to convert pictures of this format synchronously. */
 export async function prepareDecoder(format: string): Promise<void> {
   if (findFormat(format)?.kind !== "jpeg" || hasTurbojpeg()) return;
   loading ??= import("./jpeg_wasm.ts").then(({ loadWasmDecoder }) => loadWasmDecoder());
-  decodeEmbedded = await loading;
+  decodeWasm = await loading;
 }
 
-/** Decodes the picture in `bytes`, at the size that its own header gives. Only grey shrinks. */
+/**
+ * Decodes the picture in `bytes`, at the size that its own header gives, and weaves two fields.
+ * Throws a `DamagedJpegError` or an `UnsupportedJpegError`.
+ */
 export function decodeJpeg(
   bytes: Uint8Array,
-  format: "GREY" | "RGB3",
+  format: JpegOutput,
   shrink: Shrink,
   into?: Uint8Array,
 ): Image {
-  const found = findJpeg(bytes);
-  if (!found || !isSensibleSize(found.width, found.height)) {
-    throw new Error("Cannot decode the JPEG: it is cut off or malformed");
-  }
-  const jpeg = found.hasHuffmanTables
-    ? bytes.subarray(found.start, found.end)
-    : joinBytes(cleanJpeg(bytes)!);
-  const [width, height] = [Math.ceil(found.width / shrink), Math.ceil(found.height / shrink)];
-  const components = format === "GREY" ? 1 : 3;
-  const data = outputBytes(width * height * components, into);
+  const span = findJpeg(bytes);
+  if (!span) throw new DamagedJpegError("it is cut off or malformed");
+  if (!span.fields) return decodeSpan(bytes, span, format, shrink, into);
+  const { second, order, height } = span.fields;
+  const fields = [span, second].map((field) => decodeSpan(bytes, field, format, shrink));
+  if (order === "interlaced-bt") fields.reverse();
+  return interleaveRows(fields, Math.ceil(height / shrink), into);
+}
+
+/**
+ * Whether the picture in `bytes` is free of damage, as `decodeJpeg` judges it. This reads every
+ * code but makes no pixels, and needs no codec.
+ */
+export function verifyJpeg(bytes: Uint8Array, span = findJpeg(bytes)): boolean {
+  if (!span || readScans(bytes.subarray(span.start, span.end)).damage) return false;
+  return !span.fields || verifyJpeg(bytes, span.fields.second);
+}
+
+function decodeSpan(
+  bytes: Uint8Array,
+  span: JpegSpan,
+  format: JpegOutput,
+  shrink: Shrink,
+  into?: Uint8Array,
+): Image {
+  if (!hasTurbojpeg() && !decodeWasm) throw new Error("prepareDecoder() has not been awaited");
+  const parts = cleanJpeg(bytes, span)!;
+  const jpeg = parts.length === 1 ? parts[0]! : joinBytes(parts);
+  const report = readScans(jpeg);
+  if (report.damage) throw new DamagedJpegError(report.damage);
+  const [width, height] = [Math.ceil(span.width / shrink), Math.ceil(span.height / shrink)];
+  const data = outputBytes(width * height * COMPONENTS[format], into);
+  const image = { format, width, height, data };
   try {
-    if (hasTurbojpeg()) decompress(jpeg, data, width, height, components);
-    else {
-      if (!decodeEmbedded) throw new Error("prepareDecoder() has not been awaited");
-      const whole = pictureOf(decodeEmbedded(jpeg));
-      if (format === "GREY") fillShrunkGray(whole, data, shrink);
-      else fillRgb(whole, data, 8);
-    }
+    if (hasTurbojpeg()) decompress(jpeg, data, width, height, COMPONENTS[format]);
+    else fillFromWasm(jpeg, report, image, shrink);
   } catch (cause) {
-    throw new Error(`Cannot decode the JPEG: ${messageOf(cause)}`, { cause });
+    throw explainRefusal(report.headers, cause);
   }
-  return { format, width, height, data };
+  return image;
+}
+
+function fillFromWasm(jpeg: Uint8Array, report: ScanReport, image: Image, shrink: Shrink): void {
+  const decoded = decodeWasm!(jpeg);
+  // It complains of stray bytes as it does of a failure, which leaves the picture black.
+  const hasNoSurplus = report.dataEnd !== undefined;
+  if (decoded.hasComplaint && hasNoSurplus && decoded.data.every((byte) => byte === 0)) {
+    throw new Error("its data is not valid");
+  }
+  if (image.format === "GREY") fillShrunkGray(pictureOf(decoded), image.data, shrink);
+  else {fillRgb(
+      pictureOf(decoded),
+      image.data,
+      8,
+      shrink === 1 ? undefined : {
+        columns: new Int32Array(image.width).map((_, x) => x * shrink),
+        rows: new Int32Array(image.height).map((_, y) => y * shrink),
+      },
+    );}
+}
+
+/** Why a codec gave up on a JPEG in whose scans no damage was found. */
+function explainRefusal({ components }: JpegHeaders, cause: unknown): Error {
+  const sampling = components.map(({ across, down }) => `${across}x${down}`).join();
+  if (USUAL_SAMPLING.test(sampling)) return new DamagedJpegError(messageOf(cause), { cause });
+  const advice = hasTurbojpeg()
+    ? `libturbojpeg says "${messageOf(cause)}". Choose another --format`
+    : "the embedded codec lacks it. Install libturbojpeg0, and leave V4CAP_NATIVE unset";
+  return new UnsupportedJpegError(`the sampling ${sampling}`, advice, { cause });
+}
+
+/** `height` rows, from the top field and the bottom one in turn. */
+function interleaveRows(fields: readonly Image[], height: number, into?: Uint8Array): Image {
+  const top = fields[0]!;
+  const rowBytes = top.data.length / top.height;
+  const data = outputBytes(height * rowBytes, into);
+  for (let row = 0; row < height; row++) {
+    const start = (row >> 1) * rowBytes;
+    data.set(fields[row & 1]!.data.subarray(start, start + rowBytes), row * rowBytes);
+  }
+  return { ...top, height, data };
 }

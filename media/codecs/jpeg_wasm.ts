@@ -2,15 +2,15 @@
 
 import { type JpegSource, TJSAMP } from "../../ffi/turbojpeg.ts";
 import { joinBytes } from "../bytes.ts";
+import { hasLength, START_OF_SCAN } from "../jpeg_syntax.ts";
 import type { Image } from "../picture.ts";
 import { loadBinary, LOADER } from "./jpeg_wasm_package.ts";
 import { type Request, serveEncoder, type WasmModule } from "./jpeg_worker.ts";
 
-const START_OF_SCAN = 0xda;
-
-/** Whether a marker has a length after it. Those from D0 to D9 stand alone. */
-const hasLength = (marker: number) =>
-  (marker >= 0xc0 && marker < 0xd0) || (marker >= START_OF_SCAN && marker < 0xff);
+/** A picture from the embedded decoder, which does not tell what it complains of. */
+export interface WasmDecoding extends Image {
+  readonly hasComplaint: boolean;
+}
 
 // A bundle hoists a static import, and every command would wait for it.
 const { Worker } = await import("node:worker_threads");
@@ -61,7 +61,7 @@ export class WasmCompressor {
 }
 
 /** Compiles the codec on this thread. The function decodes to RGB3, or a grey JPEG to GREY. */
-export async function loadWasmDecoder(): Promise<(jpeg: Uint8Array) => Image> {
+export async function loadWasmDecoder(): Promise<(jpeg: Uint8Array) => WasmDecoding> {
   const createModule = new Function(`return ${LOADER}`)();
   const module: WasmModule = await createModule({ wasmBinary, print() {}, printErr() {} });
   return (jpeg) => decode(module, withTidyHeader(jpeg));
@@ -80,16 +80,16 @@ function withTidyHeader(jpeg: Uint8Array): Uint8Array {
   return joinBytes([...parts, jpeg.subarray(at)]);
 }
 
-function decode(module: WasmModule, jpeg: Uint8Array): Image {
+function decode(module: WasmModule, jpeg: Uint8Array): WasmDecoding {
   const decoder = new module.JPEGDecoder();
   try {
     decoder.getEncodedBuffer(jpeg.length).set(jpeg);
-    const isClean = succeeds(() => decoder.decode());
+    const hasComplaint = !succeeds(() => decoder.decode());
     const data = new Uint8Array(decoder.getDecodedBuffer().buffer);
     // The decoder throws for a mere warning too, but has written the picture by then.
-    if (!isClean && data.every((byte) => byte === 0)) throw new Error("its data is not valid");
+    if (data.length === 0) throw new Error("its headers are not valid");
     const { width, height, componentCount } = decoder.getFrameInfo();
-    return { format: componentCount === 1 ? "GREY" : "RGB3", width, height, data };
+    return { format: componentCount === 1 ? "GREY" : "RGB3", width, height, data, hasComplaint };
   } finally {
     decoder.delete();
   }

@@ -172,7 +172,7 @@ Deno.test("a JPEG that cannot be decoded throws, however often, and the next one
   for (let n = 0; n < 1500; n++) {
     for (const broken of [new Uint8Array(), jpeg.subarray(0, 700), absurd, missingTable]) {
       assert.throws(() => toRgb(asPicture(broken)), {
-        name: "Error",
+        name: "DamagedJpegError",
         message: /^Cannot decode the JPEG/,
       });
     }
