@@ -1,13 +1,9 @@
 // H.264 as cameras send it: NAL units behind start codes (Annex B of the standard).
 
 import { joinBytes } from "./bytes.ts";
+import { NAL, nalType } from "./h264/nal_types.ts";
+import { recoveryFrameCount } from "./h264/sei.ts";
 
-const SLICE = 1;
-const IDR_SLICE = 5;
-const SEI = 6;
-const SPS = 7;
-const PPS = 8;
-const RECOVERY_POINT = 6;
 const START_CODE = Uint8Array.of(0, 0, 0, 1);
 
 /** What one buffer of an H.264 stream holds. */
@@ -23,7 +19,7 @@ export interface H264Contents {
 }
 
 /** The offset after the next start code, or -1. */
-function nextUnit(bytes: Uint8Array, from: number): number {
+export function nextUnit(bytes: Uint8Array, from: number): number {
   // A byte above 1 is no part of a start code, so most steps are of three.
   for (let at = from + 2; at < bytes.length; at += bytes[at] === 0 ? 1 : 3) {
     if (bytes[at] === 1 && bytes[at - 1] === 0 && bytes[at - 2] === 0) return at + 1;
@@ -48,20 +44,20 @@ export function scanH264(bytes: Uint8Array): H264Contents | undefined {
   while (start >= 0) {
     const header = bytes[start];
     if (header === undefined || header & 0x80) return undefined;
-    const type = header & 0x1f;
-    if (type >= SLICE && type <= IDR_SLICE) {
+    const type = nalType(header);
+    if (type >= NAL.SLICE && type <= NAL.IDR_SLICE) {
       if (start + 1 === bytes.length) return undefined;
-      return { sps, pps, keyframe: type === IDR_SLICE || recovers, hasPicture: true };
+      return { sps, pps, keyframe: type === NAL.IDR_SLICE || recovers, hasPicture: true };
     }
     const next = nextUnit(bytes, start);
     const unit = unitBetween(bytes, start, next);
-    if (type === SPS) {
+    if (type === NAL.SPS) {
       if (unit.length < 5 || unit.length > 0xffff) return undefined;
       sps.push(unit);
-    } else if (type === PPS) {
+    } else if (type === NAL.PPS) {
       if (unit.length < 2 || unit.length > 0xffff) return undefined;
       pps.push(unit);
-    } else if (type === SEI && unit[1] === RECOVERY_POINT) {
+    } else if (type === NAL.SEI && recoveryFrameCount(unit) !== undefined) {
       // Encoders with open groups or gradual refresh send an IDR picture only once.
       recovers = true;
     }
