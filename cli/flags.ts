@@ -108,7 +108,7 @@ export const CAPTURE = {
   buffers: {
     group: "Buffers",
     placeholder: "N",
-    brief: "Buffers to ask the driver for (default: 6)",
+    brief: "Buffers to ask the driver for (default: a second's worth)",
   },
   maxBuffers: {
     group: "Buffers",

@@ -33,7 +33,7 @@ export interface CameraOptions {
   readonly input?: number | string;
   /** A TV standard, such as `"PAL"`. Default: the one that the device detects. */
   readonly standard?: string;
-  /** Buffers to ask the driver for. Default: 6. */
+  /** Buffers to ask the driver for. Default: a second's worth, from 6 up to 64 MiB. */
   readonly buffers?: number | string;
   /** Buffers up to which the queue grows while the consumer is slow. Default: 32. */
   readonly maxBuffers?: number | string;

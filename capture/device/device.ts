@@ -33,11 +33,11 @@ const NO_PRODUCER =
 const NEEDS_PIPELINE = "It is the end of a pipeline that has to be set up first: " +
   "run v4cap under libcamerify, or use media-ctl";
 
-export interface BufferSettings extends QueueSettings {
+export interface BufferSettings extends Omit<QueueSettings, "buffers"> {
+  /** How many to start with, if the user said. */
+  readonly buffers?: number;
   readonly maxBuffers: number;
 }
-
-export const DEFAULT_BUFFERS: BufferSettings = { io: "auto", buffers: 6, maxBuffers: 32 };
 
 /** How a device is to be set. What is left out stays as it is. */
 export interface DeviceSettings {
@@ -51,7 +51,7 @@ export interface DeviceSettings {
 /** A node that captures, and all that was asked of it, so that it can be set up again. */
 export class Device extends Node {
   readonly controls: ControlSettings = new ControlSettings();
-  buffers: BufferSettings = DEFAULT_BUFFERS;
+  buffers: BufferSettings = { io: "auto", maxBuffers: 32 };
   #type: number;
   #mode: ModeRequest = {};
   /** The last rate that was asked for, also while the mode cannot have it. */

@@ -19,6 +19,8 @@ export interface RunSettings extends Stages {
   readonly decodes: boolean;
 }
 
+/** On a slow machine, compiling the code that the first frames run through can take this long. */
+const RESERVE_US = 1e6;
 /** How many different warnings are remembered, so that each is given once. */
 const MOST_WARNINGS = 1000;
 /** How long a cancelled run waits for a plugin, such as one stuck on the network. */
@@ -48,6 +50,8 @@ export class Run {
     const emit = this.#emit.bind(this);
     const limits = new RunLimits(settings.limits, gate, this.#timeline, emit);
     const [signal, pause] = [limits.signal, () => limits.pause()];
+    // Where a gate takes a frame now and then, losing those between does no harm.
+    const reserveUs = gate ? 0 : RESERVE_US;
     this.#device = device;
     this.#settings = settings;
     this.#parts = {
@@ -56,6 +60,7 @@ export class Run {
         timeoutUs,
         reconnect,
         timing,
+        reserveUs,
         decodes,
         signal,
         pause,

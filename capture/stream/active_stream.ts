@@ -1,27 +1,15 @@
 import { prepareDecoder } from "../../media/codecs/jpeg_decoder.ts";
 import { isCircular } from "../../v4l2/drivers.ts";
 import type { Format } from "../../v4l2/format.ts";
-import type { PluginContext, Stream } from "../contract.ts";
+import type { Stream } from "../contract.ts";
 import type { Device } from "../device/device.ts";
 import type { Queue } from "../queue/queue.ts";
 import { BufferBudget } from "./buffer_budget.ts";
 import { isClaimed, queueFor } from "./camera_queue.ts";
-import type { TimingChoice } from "./exposure_queue.ts";
 import { Pump } from "./pump.ts";
+import type { StreamSettings } from "./settings.ts";
 
 export const DEFAULT_TIMEOUT_US = 5e6;
-
-/** What every stream of a run is started with. */
-export interface StreamSettings {
-  /** The longest wait for a good frame, if the user gave one. */
-  readonly timeoutUs: number | undefined;
-  readonly timing: TimingChoice;
-  /** Whether somebody may ask a frame for its picture, which may need a decoder at hand. */
-  readonly decodes: boolean;
-  /** Aborts when the run ends. */
-  readonly signal: AbortSignal;
-  readonly emit: PluginContext["emit"];
-}
 
 /** One `STREAMON` to `STREAMOFF`: a device's buffers in one mode, and the pump that moves them. */
 export class ActiveStream {

@@ -1,6 +1,7 @@
 import { LIMITS } from "../../base/limits.ts";
 import type { Pending } from "../../base/pending.ts";
 import { after } from "../../base/timer.ts";
+import type { Format } from "../../v4l2/format.ts";
 import type { Buffer } from "../queue/buffer.ts";
 import type { Queue } from "../queue/queue.ts";
 
@@ -12,6 +13,22 @@ const CALM_US = 5e6;
 const SHORTEST_SLOW_TURN_US = 5000;
 /** The driver fills one, has the next ready, and has one more in case we are late. */
 const FEWEST_QUEUED = 3;
+
+const FEWEST_FIRST = 6;
+/** The first buffers take no more than this, since a board may have little memory for them. */
+const MOST_FIRST_BYTES = 64 * 2 ** 20;
+
+/** How many buffers to start with, so that they last through a hold-up of `reserveUs`. */
+export function firstBuffers(
+  format: Format,
+  fps: number | null,
+  reserveUs: number,
+  most: number,
+): number {
+  const bytes = format.planes.reduce((total, { size }) => total + size, 0);
+  const lasting = Math.ceil(reserveUs * (fps ?? 30) / 1e6);
+  return Math.max(FEWEST_FIRST, Math.min(lasting, Math.floor(MOST_FIRST_BYTES / bytes), most));
+}
 
 /** How many of a driver's buffers may be out on loan at once. */
 export function lendable(buffers: number): number {

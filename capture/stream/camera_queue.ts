@@ -1,11 +1,12 @@
 import { isUvc } from "../../v4l2/drivers.ts";
 import type { Format } from "../../v4l2/format.ts";
-import type { PluginContext } from "../contract.ts";
 import type { Device } from "../device/device.ts";
 import { openQueue } from "../queue/open_queue.ts";
 import type { Queue } from "../queue/queue.ts";
-import { ExposureQueue, type TimingChoice, timingRefusal } from "./exposure_queue.ts";
+import { firstBuffers } from "./buffer_budget.ts";
+import { ExposureQueue, timingRefusal } from "./exposure_queue.ts";
 import { claimMetadataNode } from "./metadata_node.ts";
+import type { StreamSettings } from "./settings.ts";
 
 /** Whether capturing from the device means a claim on it, which lasts as long as its handle. */
 export const isClaimed = ({ capabilities }: Device): boolean =>
@@ -16,10 +17,11 @@ export async function queueFor(
   device: Device,
   format: Format,
   fps: number | null,
-  { timing, emit }: { readonly timing: TimingChoice } & Pick<PluginContext, "emit">,
+  { timing, reserveUs, emit }: StreamSettings,
 ): Promise<Queue> {
-  const { handle, capabilities, buffers, path } = device;
-  const open = (): Queue => openQueue(handle, capabilities, format, buffers);
+  const { handle, capabilities, buffers: given, path } = device;
+  const buffers = given.buffers ?? firstBuffers(format, fps, reserveUs, given.maxBuffers);
+  const open = (): Queue => openQueue(handle, capabilities, format, { ...given, buffers });
   const hasClock = isUvc(capabilities) && capabilities.role === "camera";
   if (timing === "camera" && !hasClock) {
     throw timingRefusal(path, "only USB webcams tell their own time");

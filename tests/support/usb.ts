@@ -1,16 +1,15 @@
 // For tests with tools/usbcam, inside a guest that has the USB drivers.
 
-import { globSync } from "node:fs";
-import { basename } from "node:path";
+import { readdirSync } from "node:fs";
 import { ROOT, run, until } from "./cli.ts";
 
 /** The cheapest mode to emulate. */
 export const SMALL = { format: "MJPG", size: "320x240", fps: 30 };
 
+const DEVICES = "/sys/bus/usb/devices";
+const deviceOn = (port) => readdirSync(DEVICES).find((name) => name.endsWith(`-${port + 1}`));
 const nodesOn = (port) =>
-  globSync(`/sys/bus/usb/devices/*-${port + 1}:1.0/video4linux/video*`).map((path) =>
-    basename(path)
-  )
+  readdirSync(`${DEVICES}/${deviceOn(port)}:1.0/video4linux`)
     .sort((a, b) => a.slice(5) - b.slice(5)).map((name) => `/dev/${name}`);
 
 /** Plugs a webcam in, with the settings that tools/usbcam lists, until it is disposed. */
@@ -22,7 +21,7 @@ export async function plugIn(settings = {}) {
   const unplug = async () => {
     if (pid) Deno.kill(pid);
     pid = 0;
-    await until(() => globSync(`/sys/bus/usb/devices/[0-9]-${port + 1}`).length === 0);
+    await until(() => !deviceOn(port));
   };
   return {
     path,

@@ -113,7 +113,7 @@ testInFolder("a webcam is found again on another port, beside its twin", async (
   const options = { ...SMALL, fps: 15, set: { brightness: 140 }, reconnect: true, plugins };
   const summary = await record("serial:A1", `${folder}/a.mkv`, options);
   const [{ device }] = seen.named("reconnected");
-  assert.match(await v4l2ctl(device, "-C", "brightness", "--get-parm"), /second: 15[^]*: 140/);
+  assert.match(await v4l2ctl(device, "-C", "brightness", "--get-parm"), /: 140[^]*second: 15/);
   assert.deepEqual([summary.dropped, seen.frames.at(-1).notes.number], [0, 1011]);
   assert.equal((await probe(`${folder}/a.mkv`)).frames, summary.frames - 1);
 });
