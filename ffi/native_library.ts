@@ -1,4 +1,4 @@
-// Libraries that make v4cap faster where the system has them, and that it can do without.
+// Libraries that the system may lack. Most only make v4cap faster, and it can do without them.
 
 function isGranted(permission: Deno.PermissionDescriptor): boolean {
   return Deno.permissions.querySync(permission).state === "granted";
@@ -11,7 +11,8 @@ function isAllowed(): boolean {
     Deno.env.get(variable) !== "0";
 }
 
-function openFirst<Symbols extends Deno.ForeignLibraryInterface>(
+/** The first of these libraries that loads, whatever `V4CAP_NATIVE` says. */
+export function openFirst<Symbols extends Deno.ForeignLibraryInterface>(
   sonames: readonly string[],
   symbols: Symbols,
 ): Deno.DynamicLibrary<Symbols> | undefined {
