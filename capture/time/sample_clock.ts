@@ -1,0 +1,169 @@
+import { type ClockPoint, support, supportingSlope } from "./lower_envelope.ts";
+
+/** The fit looks this far back, so it follows a crystal that warms up. */
+const WINDOW_US = 20e6;
+/** Of the stamps in such a span, only the most punctual is kept. */
+const BUCKET_US = 200_000;
+/** The fit is trusted once its points span this much. */
+const SETTLING_US = 1.5e6;
+/** A steeper slope comes from a backlog, not from a clock. */
+const MAX_DRIFT = 0.01;
+/** How far off a stated rate is taken to be, until the stamps know better. */
+const LIKELY_DRIFT = 0.002;
+/** How far off even the most regular stamps are taken to be. */
+const RESOLUTION_US = 100;
+const MIN_TOLERANCE_US = 3000;
+/** Until the rate and the jitter are known, both look like lateness. */
+const WIDE_TOLERANCE_US = 20_000;
+/** Stamps are evenly late, and so frames were lost, when this many buckets in a row agree. */
+const STEP_BUCKETS = 3;
+const STEP_SPREAD_US = 1500;
+/** Stamps that stay late for this many buckets are believed, however uneven. */
+const MAX_LATE_BUCKETS = 30;
+
+/** The length of a frame, and by what part of itself it may be wrong. */
+interface RateEstimate {
+  readonly usPerFrame: number;
+  readonly error: number;
+}
+
+/** The mean of two estimates, in which the surer one weighs more. */
+function combined(a: RateEstimate, b: RateEstimate): RateEstimate {
+  const weight = a.error ** 2 / (a.error ** 2 + b.error ** 2);
+  return {
+    usPerFrame: a.usPerFrame + weight * (b.usPerFrame - a.usPerFrame),
+    error: b.error * Math.sqrt(weight),
+  };
+}
+
+/**
+ * Maps a microphone's count of frames to the monotonic clock. Scheduling only ever makes a stamp
+ * late, so the line is fitted under the stamps, not through them. Frames that are lost without an
+ * error show as a step, after which the line is placed anew.
+ */
+export class SampleClock {
+  /** The frames up to here are known to lie on the line. Some may have been lost after it. */
+  confirmedFrames = 0;
+  readonly #statedUsPerFrame: number;
+  #estimate: RateEstimate;
+  /** What was known of the rate before the present points. */
+  #prior: RateEstimate;
+  /** A point on the line. */
+  #anchor: ClockPoint | undefined;
+  #points: ClockPoint[] = [];
+  /** The points that the last step set aside, in case it was only a long backlog. */
+  #beforeStep: ClockPoint[] = [];
+  /** The stamps since the last punctual one. */
+  #late: ClockPoint[] = [];
+  /** How far from the line a punctual stamp may be. It grows with the stamps' jitter. */
+  #toleranceUs = WIDE_TOLERANCE_US;
+  #isSettled = false;
+
+  constructor(statedRate: number) {
+    this.#statedUsPerFrame = 1e6 / statedRate;
+    this.#estimate = this.#prior = { usPerFrame: this.#statedUsPerFrame, error: LIKELY_DRIFT };
+  }
+
+  /** Frames in a second of the monotonic clock. */
+  get rate(): number {
+    return 1e6 / this.#estimate.usPerFrame;
+  }
+
+  /** How much faster than stated the microphone runs, once that is known. */
+  get driftPpm(): number | null {
+    return this.#isSettled ? this.rate * this.#statedUsPerFrame - 1e6 : null;
+  }
+
+  /** Whether the line is not yet known, or the last stamp was not on it. */
+  get isInDoubt(): boolean {
+    return !this.#isSettled || this.#late.length > 0;
+  }
+
+  /** Which frame was digitised at an instant, with its fraction. Only after an `observe`. */
+  frameAt(timeUs: number): number {
+    return this.#anchor!.frames + (timeUs - this.#anchor!.timeUs) / this.#estimate.usPerFrame;
+  }
+
+  /** Notes that `frames` had been digitised at `timeUs`, or before it. */
+  observe(frames: number, timeUs: number): void {
+    const point = { frames, timeUs };
+    this.#anchor ??= point;
+    const latenessUs = this.#latenessOf(point);
+    if (latenessUs > this.#toleranceUs) {
+      this.#addTo(this.#late, point);
+      if (!this.#hasStepped()) return;
+      this.#beforeStep = this.#points;
+      this.#beginWith(this.#late);
+      this.#fit();
+    } else {
+      if (latenessUs < -this.#toleranceUs) this.#retract(latenessUs);
+      const isNewBucket = this.#addTo(this.#points, point);
+      if (isNewBucket || latenessUs < 0) this.#fit();
+    }
+    this.#late = [];
+    if (this.#isSettled) this.confirmedFrames = frames;
+  }
+
+  get #spanUs(): number {
+    return (this.#points.at(-1)!.frames - this.#points[0]!.frames) * this.#statedUsPerFrame;
+  }
+
+  #latenessOf({ frames, timeUs }: ClockPoint): number {
+    return (this.frameAt(timeUs) - frames) * this.#estimate.usPerFrame;
+  }
+
+  /** Keeps the better point of a bucket, and tells whether this one began a new bucket. */
+  #addTo(points: ClockPoint[], point: ClockPoint): boolean {
+    const last = points.at(-1);
+    const bucketOf = ({ frames }: ClockPoint): number =>
+      Math.floor(frames * this.#statedUsPerFrame / BUCKET_US);
+    const isNewBucket = !last || bucketOf(point) > bucketOf(last);
+    if (isNewBucket) points.push(point);
+    else if (this.#latenessOf(point) < this.#latenessOf(last)) points[points.length - 1] = point;
+    return isNewBucket;
+  }
+
+  /** Whether the late stamps come from lost frames. A backlog would grow or shrink. */
+  #hasStepped(): boolean {
+    // The last bucket has only begun.
+    const recent = this.#late.slice(-STEP_BUCKETS - 1, -1).map((point) => this.#latenessOf(point));
+    const isEven = Math.max(...recent) - Math.min(...recent) < STEP_SPREAD_US;
+    return (recent.length === STEP_BUCKETS && isEven) || this.#late.length >= MAX_LATE_BUCKETS;
+  }
+
+  /** No stamp is early. One that seems so shows that the line was fitted to late ones. */
+  #retract(latenessUs: number): void {
+    const oldLineUs = Math.min(...this.#beforeStep.map((point) => this.#latenessOf(point)));
+    if (this.#beforeStep.length > 0 && latenessUs < oldLineUs + this.#toleranceUs) {
+      this.#points = [...this.#beforeStep, ...this.#points];
+      this.#beforeStep = [];
+    } else if (latenessUs < -WIDE_TOLERANCE_US) this.#beginWith([]);
+  }
+
+  /** Keeps the rate, but not so firmly that a wrong one could last. */
+  #beginWith(points: ClockPoint[]): void {
+    const { usPerFrame, error } = this.#estimate;
+    this.#prior = { usPerFrame, error: Math.max(error, LIKELY_DRIFT / 4) };
+    this.#points = points;
+  }
+
+  #fit(): void {
+    while (this.#spanUs > WINDOW_US) this.#points.shift();
+    if (this.#spanUs > WINDOW_US / 2) this.#beforeStep = [];
+    if (this.#points.length > 2) this.#fitRate();
+    const { lowest, jitterUs } = support(this.#points, this.#estimate.usPerFrame);
+    this.#anchor = lowest;
+    if (this.#spanUs < SETTLING_US) return;
+    this.#toleranceUs = MIN_TOLERANCE_US + 3 * jitterUs;
+    this.#isSettled = true;
+  }
+
+  #fitRate(): void {
+    const usPerFrame = supportingSlope(this.#points);
+    if (Math.abs(usPerFrame / this.#statedUsPerFrame - 1) > MAX_DRIFT) return;
+    const { jitterUs } = support(this.#points, usPerFrame);
+    // Either end of the line may be off by the jitter.
+    const error = (RESOLUTION_US + 2 * jitterUs) / this.#spanUs;
+    this.#estimate = combined(this.#prior, { usPerFrame, error });
+  }
+}
