@@ -1,0 +1,30 @@
+// What a sound track needs of a microphone. As in ALSA, a frame is one sample of each channel.
+
+export interface SoundFormat {
+  readonly rate: number;
+  readonly channels: number;
+}
+
+/** Why there is no sound. */
+export type SoundLoss = "overrun" | "suspended" | "disconnected" | "failed" | "no-data";
+
+/** The frames since the last read. */
+export interface MicrophoneReading {
+  /** Interleaved, and valid until the next read. */
+  readonly samples: Int16Array;
+  /** By this monotonic instant they were all digitised. It may be late, but never early. */
+  readonly timeUs: number;
+  /** Frames after them that were digitised by then too. */
+  readonly pendingFrames: number;
+}
+
+/** A microphone that is open and running. */
+export interface Microphone extends SoundFormat {
+  readonly name: string;
+  /** Never waits. After a loss, only `close` is of use. */
+  read(): MicrophoneReading | SoundLoss;
+  close(): void;
+}
+
+/** Opens the same microphone each time, as near to a format as it comes, or throws. */
+export type MicrophoneOpener = (preferred: SoundFormat) => Promise<Microphone>;

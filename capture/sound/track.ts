@@ -1,0 +1,200 @@
+import { after } from "../../base/timer.ts";
+import { monotonicUs } from "../../ffi/clock.ts";
+import { peakOf } from "../../media/sound/levels.ts";
+import type { SoundIntake } from "./intake.ts";
+import type { SoundFormat } from "./microphone.ts";
+
+/** Waking up costs about as much as resampling, so it is done seldom. */
+const POLL_MS = 100;
+/** While the microphone's clock is in doubt, and while the last samples are awaited. */
+const QUICK_POLL_MS = 25;
+/** The longest block, and so the longest that the resampler goes without steering. */
+const BLOCK_US = 125_000;
+/** Sound is held back while its place is in doubt, but no longer than this. */
+const MAX_HOLD_US = 1.5e6;
+/** How much of what came before `start` is kept, since a frame is exposed before it arrives. */
+const PRE_ROLL_US = 2e6;
+/** How long the first and the last samples may take before their absence is a gap. */
+const LATENCY_US = 500_000;
+/** The level falls by a factor of e in this time. */
+const LEVEL_DECAY_US = 400_000;
+/** -72 dBFS. A muted input may still dither, and any room is louder. */
+const SILENT_PEAK = 8 / 32768;
+
+export interface SoundBlock {
+  /** Interleaved, and the listener's to keep. */
+  readonly data: Int16Array;
+  /** The monotonic instant of its first sample, with a fraction. */
+  readonly startUs: number;
+}
+
+export interface SoundListener {
+  samples(block: SoundBlock): void;
+  emit(event: string, details?: Record<string, unknown>): void;
+}
+
+export interface SoundFigures extends SoundFormat {
+  /** How much faster than stated the microphone's clock ran lately. */
+  readonly driftPpm: number | null;
+  readonly gaps: number;
+  readonly gapUs: number;
+  /** The recent peak, from 0 to 1. */
+  readonly level: number;
+  /** Whether there was silence throughout. */
+  readonly isSilent: boolean;
+}
+
+/** The passing of time, which a test can speed up. */
+export interface SoundScheduler {
+  readonly nowUs: () => number;
+  readonly after: typeof after;
+}
+
+/** A microphone's sound, in unbroken blocks of exactly `rate` frames to a monotonic second. */
+export class SoundTrack {
+  readonly rate: number;
+  readonly channels: number;
+  readonly #intake: SoundIntake;
+  readonly #delayUs: number;
+  readonly #scheduler: SoundScheduler;
+  readonly #originUs: number;
+  #listener: SoundListener | undefined;
+  #cancelPoll: (() => void) | undefined;
+  #stopping: Promise<void> | undefined;
+  #isClosed = false;
+  #frames = 0;
+  #hasSounded = false;
+  #gapStartUs: number | undefined;
+  #gaps = 0;
+  #gapFrames = 0;
+  #level = 0;
+  #peak = 0;
+
+  /** Listens from now on, to learn the microphone's clock. A positive delay moves sound earlier. */
+  constructor(
+    intake: SoundIntake,
+    delayUs: number,
+    scheduler: SoundScheduler = { nowUs: monotonicUs, after },
+  ) {
+    this.rate = intake.format.rate;
+    this.channels = intake.format.channels;
+    this.#intake = intake;
+    this.#delayUs = delayUs;
+    this.#scheduler = scheduler;
+    this.#originUs = scheduler.nowUs();
+    this.#poll();
+  }
+
+  /** The microphone's name, which may change when it is replugged. */
+  get device(): string {
+    return this.#intake.name;
+  }
+
+  /** The first block begins when the track was opened, or some two seconds ago if that is later. */
+  start(listener: SoundListener): void {
+    this.#listener = listener;
+  }
+
+  /** Delivers the sound up to an instant, with silence for what is missing, and closes. */
+  stop(untilUs: number = this.#scheduler.nowUs()): Promise<void> {
+    return this.#stopping ??= this.#finish(untilUs);
+  }
+
+  /** Lets the microphone go, and delivers no more. */
+  close(): void {
+    this.#isClosed = true;
+    this.#cancelPoll?.();
+    this.#intake.close();
+  }
+
+  figures(): SoundFigures {
+    const { driftPpm } = this.#intake;
+    return {
+      rate: this.rate,
+      channels: this.channels,
+      driftPpm: driftPpm === null ? null : Math.round(driftPpm) || 0,
+      gaps: this.#gaps,
+      gapUs: Math.round(this.#gapFrames / this.rate * 1e6),
+      level: this.#level,
+      isSilent: this.#peak <= SILENT_PEAK,
+    };
+  }
+
+  /** Where the next block begins. */
+  get #nextUs(): number {
+    return this.#originUs + this.#frames / this.rate * 1e6;
+  }
+
+  #poll(): void {
+    const waitMs = this.#intake.isInDoubt ? QUICK_POLL_MS : POLL_MS;
+    this.#cancelPoll = this.#scheduler.after(waitMs, () => this.#poll());
+    const nowUs = this.#scheduler.nowUs();
+    this.#intake.poll(nowUs);
+    const heardUs = nowUs - this.#delayUs;
+    const endUs = Math.min(heardUs, this.#listener ? nowUs : nowUs - PRE_ROLL_US);
+    this.#deliver(Math.min(endUs, heardUs - MAX_HOLD_US), true);
+    this.#deliver(endUs, false);
+  }
+
+  async #finish(untilUs: number): Promise<void> {
+    const { nowUs, after } = this.#scheduler;
+    const deadlineUs = Math.min(untilUs, nowUs()) + Math.max(0, this.#delayUs) + LATENCY_US;
+    this.#cancelPoll?.();
+    try {
+      while (this.#listener && !this.#isClosed) {
+        this.#intake.poll(nowUs());
+        if (!this.#intake.awaits(untilUs + this.#delayUs) || nowUs() >= deadlineUs) break;
+        await new Promise<void>((resolve) => after(QUICK_POLL_MS, resolve));
+      }
+      if (this.#listener) this.#deliver(untilUs, true);
+    } finally {
+      this.close();
+      await this.#intake.close();
+    }
+  }
+
+  #deliver(endUs: number, isDue: boolean): void {
+    const endFrame = Math.round((endUs - this.#originUs) * this.rate / 1e6);
+    const blockFrames = Math.ceil(BLOCK_US * this.rate / 1e6);
+    while (this.#frames < endFrame && !this.#isClosed) {
+      const startUs = this.#nextUs;
+      const most = Math.min(blockFrames, endFrame - this.#frames);
+      const next = this.#intake.read(startUs + this.#delayUs, most, isDue);
+      if (next === "wait") return;
+      const isSound = typeof next !== "number";
+      const data = isSound ? next : new Int16Array(next * this.channels);
+      const frames = data.length / this.channels;
+      this.#frames += frames;
+      this.#hasSounded ||= isSound;
+      if (!this.#listener) continue;
+      if (isSound) this.#endGap(startUs);
+      else this.#extendGap(startUs, frames);
+      this.#measure(isSound ? peakOf(data) : 0, frames);
+      this.#listener.samples({ data, startUs });
+    }
+  }
+
+  #extendGap(startUs: number, frames: number): void {
+    const { loss } = this.#intake;
+    const isLeadIn = !this.#hasSounded && startUs + this.#delayUs < this.#originUs + LATENCY_US;
+    if (isLeadIn && !loss) return;
+    this.#gapFrames += frames;
+    if (this.#gapStartUs !== undefined) return;
+    this.#gapStartUs = startUs;
+    this.#gaps++;
+    this.#listener?.emit("sound-lost", { cause: loss ?? "no-data" });
+  }
+
+  #endGap(endUs: number): void {
+    if (this.#gapStartUs === undefined) return;
+    const gapUs = Math.round(endUs - this.#gapStartUs);
+    this.#gapStartUs = undefined;
+    this.#listener?.emit("sound-resumed", { device: this.device, gapUs });
+  }
+
+  #measure(peak: number, frames: number): void {
+    const decay = Math.exp(-frames / this.rate * 1e6 / LEVEL_DECAY_US);
+    this.#level = Math.max(peak, this.#level * decay);
+    this.#peak = Math.max(peak, this.#peak);
+  }
+}
