@@ -14,7 +14,7 @@
  */
 
 export { type ErrorCode, V4capError } from "./base/errors.ts";
-export type { Ending, Figures, Spread, Summary } from "./base/summary.ts";
+export type { Ending, Figures, SoundSummary, Spread, Summary } from "./base/summary.ts";
 export type { Duration } from "./base/values.ts";
 export { type Camera, open } from "./jobs/camera.ts";
 export type {

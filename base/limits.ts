@@ -12,6 +12,8 @@ export const LIMITS = {
   poolBytes: 512 * 2 ** 20,
   /** Bytes that wait for a slow output. */
   writeQueueBytes: 512 * 2 ** 20,
+  /** Microseconds by which sound can be moved, either way. */
+  audioDelayUs: 10e6,
   /** Characters of JSON in the notes of one frame. */
   noteCharacters: 2 ** 20,
   /** Note columns in a CSV log. */

@@ -30,6 +30,24 @@ export interface Figures {
   readonly delayUs: Spread | null;
 }
 
+/** What became of a recording's sound. */
+export interface SoundSummary {
+  /** The microphone's name. */
+  readonly device: string;
+  /** Samples a second. */
+  readonly rate: number;
+  /** 1 for mono, 2 for stereo. */
+  readonly channels: number;
+  /** How fast the microphone's clock ran, in parts per million; `null` until that is known. */
+  readonly driftPpm: number | null;
+  /** How often silence had to stand in for the microphone. */
+  readonly gaps: number;
+  /** For how long in all. */
+  readonly gapUs: number;
+  /** The recent peak, from 0 to 1. */
+  readonly level: number;
+}
+
 /** Why a run ended. */
 export type Ending =
   | "frames"
@@ -58,4 +76,6 @@ export interface Summary extends Figures {
   readonly files: number;
   /** Bytes handed to the output. */
   readonly bytes: number;
+  /** `null` without `audio`. */
+  readonly sound: SoundSummary | null;
 }

@@ -1,6 +1,6 @@
 // What plugins and scripts see. Every name here is public and stays.
 
-import type { Summary } from "../base/summary.ts";
+import type { SoundSummary, Summary } from "../base/summary.ts";
 import type { Colour, Field, Image, Orientation, Picture } from "../media/picture.ts";
 
 /** How frames get from the driver into memory. */
@@ -178,6 +178,8 @@ export interface Plugin {
 export interface Output extends Plugin {
   /** Bytes handed over so far. */
   readonly bytes: number;
+  /** Its sound so far, if it records any. */
+  readonly sound?: SoundSummary;
   /** How it turns pictures, if it does. */
   readonly orientation?: Orientation;
   /** Whether it can take frames of this format, for choosing a mode. */

@@ -7,6 +7,7 @@ export const FLAG_GROUPS = [
   "Mode",
   "Limits",
   "Output",
+  "Sound",
   "Plugins and log",
   "Converter or encoder",
   "Buffers",
@@ -166,6 +167,17 @@ export const RECORD = {
     choices: ["auto", "copy", "mjpeg"],
   },
   segment: { group: "Output", placeholder: "TIME", brief: "Start a new file after this long" },
+  audio: {
+    group: "Sound",
+    placeholder: "MICROPHONE",
+    brief: "auto (the camera's own), an ALSA name such as hw:1, or virtual",
+    choices: ["auto", "default", "virtual"],
+  },
+  audioDelay: {
+    group: "Sound",
+    placeholder: "TIME",
+    brief: "How much the source's sound lags; may be negative",
+  },
   through: {
     group: "Converter or encoder",
     placeholder: "DEVICE",

@@ -68,6 +68,20 @@ function escapedFromScript(words: readonly string[]): readonly string[] {
   return script < 0 || words[script] === "--" ? words : words.toSpliced(script, 0, "--");
 }
 
+/** A negative number after a flag that takes a value is that value, and no flag. */
+function withNegativeValues(words: readonly string[], flags: Flags): string[] {
+  const takesValue = new Set(
+    Object.entries(flags).filter(([, flag]) => flag.placeholder).map(([key]) =>
+      `--${flagName(key)}`
+    ),
+  );
+  const isValue = (at: number): boolean =>
+    takesValue.has(words[at - 1]!) && /^-[\d.]/.test(words[at] ?? "");
+  return words.flatMap((word, at) =>
+    isValue(at) ? [] : isValue(at + 1) ? `${word}=${words[at + 1]}` : word
+  );
+}
+
 /** Gives nothing where the words ask for the command's help. */
 export async function parse(
   name: string,
@@ -104,7 +118,9 @@ export async function parse(
     localization: { text },
   }, {});
   const silent = { write(): void {} };
-  await stricli.run(application, words, { process: { stdout: silent, stderr: silent } });
+  await stricli.run(application, withNegativeValues(words, flags), {
+    process: { stdout: silent, stderr: silent },
+  });
   if (!parsed) throw usageError(problem ?? "Cannot read the command line", name);
   return parsed;
 }

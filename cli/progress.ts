@@ -4,7 +4,15 @@ import type { Summary } from "../base/summary.ts";
 import type { CaptureEvent, Plugin, Stream } from "../capture/contract.ts";
 import type { StreamLimits } from "../capture/run/limits.ts";
 import type { Terminal } from "./terminal.ts";
-import { bytesText, durationText, lossesText, modeText, rateText, summaryText } from "./wording.ts";
+import {
+  bytesText,
+  durationText,
+  levelText,
+  lossesText,
+  modeText,
+  rateText,
+  summaryText,
+} from "./wording.ts";
 
 export interface ProgressSettings extends Pick<StreamLimits, "frames" | "durationUs"> {
   /** Only warnings. */
@@ -25,6 +33,8 @@ function warningFor(event: CaptureEvent): string | undefined {
       return String(event.message);
     case "signal-lost":
       return "No signal. Waiting for it";
+    case "sound-lost":
+      return `The microphone gives no sound (${event.cause}). Silence stands in for it`;
     case "clock-step":
       return `The wall clock was stepped by ${Number(event.stepUs) / 1e6} s`;
     default:
@@ -36,6 +46,8 @@ function newsFor(event: CaptureEvent): string | undefined {
   switch (event.event) {
     case "reconnected":
       return `The camera is back as ${event.device}, after ${durationText(Number(event.gapUs))}`;
+    case "sound-resumed":
+      return `The microphone is back, after ${durationText(Number(event.gapUs))}`;
     case "reconnecting":
       return "The camera is lost. Waiting for it";
     case "restarted":
@@ -68,6 +80,7 @@ function liveLine(summary: Summary, { frames, durationUs, isStills }: ProgressSe
     counted(summary.frames, "frame"),
     !isStills && rateText(summary.fps),
     lossesText(summary),
+    summary.sound && levelText(summary.sound.level),
     summary.bytes > 0 && bytesText(summary.bytes),
   ].filter(Boolean).join("  ").slice(0, columns() - 1);
 }

@@ -31,6 +31,19 @@ export function lossesText({ dropped, damaged }: Summary): string {
   return `${dropped || "none"} lost${damaged > 0 ? `, ${damaged} damaged` : ""}`;
 }
 
+/** A peak from 0 to 1, in decibels below full scale. */
+export function levelText(level: number): string {
+  return level > 0 ? `sound ${Math.round(20 * Math.log10(level))} dB` : "no sound";
+}
+
+function soundText({ sound }: Summary): string {
+  if (!sound) return "";
+  const { device, rate, driftPpm, gaps, gapUs } = sound;
+  const drift = driftPpm === null ? "" : `, drift ${driftPpm > 0 ? "+" : ""}${driftPpm} ppm`;
+  const missing = gaps > 0 ? `${counted(gaps, "gap")} (${durationText(gapUs)})` : "no gaps";
+  return `\nSound from ${device}: ${rate / 1000} kHz${drift}, ${missing}`;
+}
+
 function causeText({ cause, plugin, dropped, damaged }: Summary, { fps }: Stream): string {
   if (cause === null) return "";
   if (cause === "camera" && dropped + damaged === 0) {
@@ -62,5 +75,5 @@ export function summaryText(summary: Summary, stream: Stream, isStills: boolean)
     }`
     : `${counted(frames, "frame")}${pace}`;
   const losses = isStills && dropped + damaged === 0 ? "" : `, ${lossesText(summary)}`;
-  return `${filesText(summary)}${what}${losses}${causeText(summary, stream)}`;
+  return `${filesText(summary)}${what}${losses}${causeText(summary, stream)}${soundText(summary)}`;
 }

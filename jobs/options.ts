@@ -199,7 +199,7 @@ export function parseLimits(options: StreamOptions): Partial<StreamLimits> {
 const OPTION_NAMES = (
   "io format size fps input standard buffers maxBuffers bufferSize dmabufs set frames duration " +
   "skip timeout reconnect timing signal verbose plugins log as overwrite quality rotate flip count " +
-  "every codec segment through throughFormat throughIo throughSet to toIo"
+  "audio audioDelay every codec segment through throughFormat throughIo throughSet to toIo"
 ).split(" ");
 
 /** Nothing checks a script's types, and a misspelt `duration` would record for ever. */

@@ -1,10 +1,17 @@
 // From a name and options to what will be written, with every check that needs no camera.
 
 import { V4capError } from "../base/errors.ts";
+import { LIMITS } from "../base/limits.ts";
 import { invalidValue, parseChoice, parseDuration, parseInteger } from "../base/values.ts";
 import { checkWritable, kindOf, namesStream } from "../output/bytes/destination.ts";
 import { cannotWrite } from "../output/bytes/write_errors.ts";
-import { extensionOf, type FileType, parseFileType, STILL_TYPES } from "../output/file_types.ts";
+import {
+  extensionOf,
+  type FileType,
+  isConverted,
+  parseFileType,
+  STILL_TYPES,
+} from "../output/file_types.ts";
 import { expandName, hasCounter, isPattern, withSuffix } from "../output/files/names.ts";
 import type { Plan } from "../output/plan.ts";
 import type { Transform } from "../output/transform.ts";
@@ -12,7 +19,9 @@ import type { FileOptions, RecordOptions } from "./record_options.ts";
 
 /** What to write, and how. */
 export interface OutputOptions
-  extends FileOptions, Pick<RecordOptions, "codec" | "segment" | "signal"> {
+  extends
+    FileOptions,
+    Pick<RecordOptions, "codec" | "segment" | "audio" | "audioDelay" | "signal"> {
   readonly job: "snap" | "record";
   /** How many pictures `snap` takes; `Infinity` for an endless time-lapse. */
   readonly count?: number;
@@ -44,6 +53,7 @@ export async function planOutput(given: string | undefined, options: OutputOptio
     quality: quality === undefined ? undefined : parseInteger("--quality", quality, 1, 100),
     segmentUs: segment === undefined ? undefined : parseDuration("--segment", segment),
     transform: parseTransform(options),
+    sound: job === "record" ? parseSound(type, options) : undefined,
     signal,
   };
   checkEncodingOptions(plan);
@@ -68,6 +78,31 @@ function parseTransform({ rotate = 0, flip }: OutputOptions): Transform | undefi
   if (!turn && String(rotate) !== "0") throw invalidValue("--rotate", rotate, "90, 180 or 270");
   const mirror = flip === undefined ? undefined : parseChoice("--flip", flip, ["h", "v"]);
   return turn || mirror ? { orientation: { rotate: turn, flip: mirror } } : undefined;
+}
+
+function parseSound(type: FileType, { audio, audioDelay }: OutputOptions): Plan["sound"] {
+  if (audio === undefined) {
+    if (audioDelay === undefined) return undefined;
+    throw usage("Cannot use --audio-delay alone: add --audio auto");
+  }
+  if (typeof audio !== "string" || audio === "" || audio.includes("\0")) {
+    throw invalidValue("--audio", audio, "auto, virtual, or an ALSA name such as hw:1");
+  }
+  if (type !== "mkv" && !isConverted(type)) {
+    throw usage(
+      `Cannot use --audio with .${type}, which holds no sound: write .mkv, .mp4 or .webm`,
+    );
+  }
+  const [, sign, amount] = /^\s*([+-]?)(.*)$/s.exec(String(audioDelay ?? 0))!;
+  const delayUs = parseDuration("--audio-delay", amount!, 0);
+  if (delayUs > LIMITS.audioDelayUs) {
+    throw invalidValue(
+      "--audio-delay",
+      audioDelay,
+      `${LIMITS.audioDelayUs / 1e6} s at most, either way`,
+    );
+  }
+  return { audio, delayUs: sign === "-" ? -delayUs : delayUs };
 }
 
 function checkEncodingOptions({ type, codec, quality, transform }: Plan): void {

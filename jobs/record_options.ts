@@ -23,6 +23,10 @@ export interface RecordOptions extends CaptureOptions, FileOptions {
   readonly codec?: "auto" | "copy" | "mjpeg";
   /** Starts a new file after this long. */
   readonly segment?: Duration;
+  /** Records sound: `"auto"` is the camera's own microphone, `"virtual"` a tone, and the rest ALSA names. */
+  readonly audio?: string;
+  /** How much the sound lags at its source. It is moved earlier by that, or later if negative. */
+  readonly audioDelay?: Duration;
   /** A memory-to-memory device that converts or encodes the frames, after the plugins. */
   readonly through?: string | number;
   /** What that device is to make. Default: one of its formats that the file can hold. */

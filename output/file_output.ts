@@ -1,14 +1,25 @@
 import { cameraName } from "../base/camera_name.ts";
 import { V4capError } from "../base/errors.ts";
-import type { Summary } from "../base/summary.ts";
-import type { CaptureEvent, Frame, Output, PluginContext, Stream } from "../capture/contract.ts";
+import type { SoundSummary, Summary } from "../base/summary.ts";
+import type {
+  CaptureEvent,
+  Frame,
+  FrameRecord,
+  Output,
+  PluginContext,
+  Stream,
+} from "../capture/contract.ts";
 import type { Orientation } from "../media/picture.ts";
+import { encodersFor } from "./encode/encoders.ts";
 import { chooseMethod } from "./encode/methods.ts";
 import { warmUp } from "./encode/warm_up.ts";
 import { isConverted } from "./file_types.ts";
+import type { RecordingParts } from "./files/recording.ts";
 import type { Writer } from "./files/writer.ts";
 import { FrameWriter } from "./frame_writer.ts";
 import type { Plan } from "./plan.ts";
+import type { RunSound } from "./sound/run_sound.ts";
+import { loadTransform } from "./transform.ts";
 
 /** The plugin that writes files. It creates none before the first frame. */
 export class FileOutput implements Output {
@@ -18,6 +29,7 @@ export class FileOutput implements Output {
   readonly #createWriter: CreateWriter;
   #stream!: Stream;
   #writer: Writer | undefined;
+  #sound: RunSound | undefined;
   #frames!: FrameWriter;
 
   static async create(plan: Plan): Promise<FileOutput> {
@@ -34,11 +46,15 @@ export class FileOutput implements Output {
     return this.#writer?.bytes ?? 0;
   }
 
+  get sound(): SoundSummary | undefined {
+    return this.#sound?.summary;
+  }
+
   readonly accepts = (format: string): boolean =>
     typeof chooseMethod(this.#plan, format) === "string";
 
   async start(stream: Stream, context: PluginContext): Promise<void> {
-    const { type, transform, quality, isStills } = this.#plan;
+    const { type, transform, quality, isStills, sound } = this.#plan;
     if (stream.width === 0 && (type !== "raw" || transform)) {
       const cause = `${stream.device} gives data and no pictures`;
       throw new V4capError(
@@ -47,20 +63,42 @@ export class FileOutput implements Output {
       );
     }
     this.#stream = stream;
-    this.#writer = this.#createWriter(cameraName(stream.card), context);
-    this.#frames = new FrameWriter(this.#plan, this.#writer, context);
-    const encoder = await this.#frames.encoderFor(stream.format);
+    const encoderFor = encodersFor(this.#plan);
+    const encoder = await encoderFor(stream.format);
+    const transformPixels = transform && await loadTransform(transform);
     if (quality !== undefined && encoder.method !== "jpeg" && !isConverted(type)) {
       context.warn(`--quality has no effect on ${stream.format} written as .${type}`);
     }
     if (!isStills) await warmUp(encoder, stream);
+    if (sound) {
+      const { RunSound } = await import("./sound/run_sound.ts");
+      this.#sound = await RunSound.open(
+        { ...sound, cameraPath: () => this.#stream.device },
+        context,
+      );
+    }
+    this.#writer = this.#createWriter({
+      camera: cameraName(stream.card),
+      sound: this.#sound,
+      context,
+    });
+    this.#frames = new FrameWriter(this.#plan, {
+      transform: transformPixels,
+      encoderFor,
+      writer: this.#writer,
+    }, context);
   }
 
   frame(frame: Frame): Promise<"skip" | void> {
     return this.#frames.write(frame, this.#stream);
   }
 
-  event({ event, stream }: CaptureEvent): void {
+  logged({ skippedBy }: FrameRecord): void {
+    if (skippedBy !== undefined && skippedBy !== this.name) this.#frames.selector.noteSkip();
+  }
+
+  event({ event, stream, device }: CaptureEvent): void {
+    if (event === "reconnected") this.#stream = { ...this.#stream, device: String(device) };
     if (event === "mode-changed") this.#stream = stream as Stream;
     if (event === "restarted" || event === "reconnected") this.#frames.selector.expectGap();
   }
@@ -71,18 +109,18 @@ export class FileOutput implements Output {
   }
 }
 
-type CreateWriter = (camera: string, context: PluginContext) => Writer;
+type CreateWriter = (parts: RecordingParts) => Writer;
 
 /** Loads the code for the plan's kind of file alone. */
 async function loadWriter(plan: Plan): Promise<CreateWriter> {
   if (plan.isStills && !plan.isStream) {
     const { Stills } = await import("./files/stills.ts");
-    return (_, context) => new Stills(plan, context);
+    return ({ context }) => new Stills(plan, context);
   }
   const [{ Recording }, { loadContainer }] = await Promise.all([
     import("./files/recording.ts"),
     import("./files/containers.ts"),
   ]);
   const container = await loadContainer(plan);
-  return (camera, context) => new Recording(plan, container, camera, context);
+  return (parts) => new Recording(plan, container, parts);
 }

@@ -6,13 +6,19 @@ import type { Frame, PluginContext, Stream } from "../capture/contract.ts";
 import { CapturedFrame } from "../capture/stream/frame.ts";
 import type { Picture } from "../media/picture.ts";
 import { cannotWrite } from "./bytes/write_errors.ts";
-import { type Encoder, loadEncoder } from "./encode/encoders.ts";
+import type { Encoder, EncoderFor } from "./encode/encoders.ts";
 import { copies } from "./encode/methods.ts";
 import { PictureSelector, type SelectedPicture } from "./encode/picture_selector.ts";
 import { PacketQueue } from "./files/packet_queue.ts";
 import type { PicturePacket, Writer } from "./files/writer.ts";
 import type { Plan } from "./plan.ts";
-import { loadTransform } from "./transform.ts";
+
+/** The parts of the way that depend on the plan. */
+export interface WriteSteps {
+  readonly transform: ((picture: Picture) => Picture) | undefined;
+  readonly encoderFor: EncoderFor;
+  readonly writer: Writer;
+}
 
 /** Takes the frames of one run into files. */
 export class FrameWriter {
@@ -22,22 +28,23 @@ export class FrameWriter {
   readonly #plan: Plan;
   readonly #warn: PluginContext["warn"];
   readonly #packets: PacketQueue;
-  readonly #encoders = new Map<string, Encoder>();
-  #transform: ((picture: Picture) => Picture) | undefined;
+  readonly #steps: WriteSteps;
 
-  constructor(plan: Plan, writer: Writer, { warn, fail }: PluginContext) {
+  constructor(plan: Plan, steps: WriteSteps, { warn, fail }: PluginContext) {
     this.selector = new PictureSelector(plan, warn);
     this.#plan = plan;
     this.#warn = warn;
-    this.#packets = new PacketQueue(writer, fail);
+    this.#packets = new PacketQueue(steps.writer, fail);
+    this.#steps = steps;
   }
 
   /** Resolves once the next frame can come. `stream` is the mode that this one was taken in. */
   async write(frame: Frame, stream: Stream): Promise<"skip" | void> {
+    const { encoderFor, transform } = this.#steps;
     const selected = await this.selector.select(frame, stream);
     if (!selected) return "skip";
     let { picture } = selected;
-    const encoder = await this.encoderFor(picture.format);
+    const encoder = await encoderFor(picture.format);
     try {
       if (encoder.decode) picture = await encoder.decode(picture, frame.headers);
     } catch (error) {
@@ -46,21 +53,11 @@ export class FrameWriter {
       return "skip";
     }
     if (copies(encoder.method)) await CapturedFrame.whenHoldable(frame);
-    else if (this.#transform) picture = this.#transform(picture);
+    else if (transform) picture = transform(picture);
     this.hasWritten = true;
     // From here on pictures overlap. The queue hands their packets in order to the `Writer`, which
     // names the files, and passes each packet through a `Muxer` into a `ByteQueue`.
     await this.#packets.add(this.#encode(encoder, { ...selected, picture }, frame, stream));
-  }
-
-  /** Throws `"unsupported"` if pictures of this format cannot be written. */
-  async encoderFor(format: string): Promise<Encoder> {
-    const { transform } = this.#plan;
-    if (transform) this.#transform ??= await loadTransform(transform);
-    if (!this.#encoders.has(format)) {
-      this.#encoders.set(format, await loadEncoder(this.#plan, format));
-    }
-    return this.#encoders.get(format)!;
   }
 
   finish(): Promise<void> {
@@ -69,7 +66,7 @@ export class FrameWriter {
 
   async #encode(
     { method, encode }: Encoder,
-    { picture, timeUs, utc, keyframe, followsGap }: SelectedPicture,
+    { picture, ...place }: SelectedPicture,
     frame: Frame,
     { card, fps }: Stream,
   ): Promise<PicturePacket> {
@@ -77,7 +74,7 @@ export class FrameWriter {
     const held = picture === frame ? frame.hold() : undefined;
     const letGo = (): void => held?.release();
     try {
-      const hints = { camera: cameraName(card), utc, onRead: letGo };
+      const hints = { camera: cameraName(card), utc: place.utc, onRead: letGo };
       const { format, width, height, colour, field, parts, recycle } = await encode(
         held ?? picture,
         hints,
@@ -85,7 +82,7 @@ export class FrameWriter {
       if (!copies(method)) letGo();
       const headers = method === "copy-h264" ? frame.headers : undefined;
       const track = { kind: "video", format, width, height, colour, field, fps, headers } as const;
-      return { track, timeUs, parts, keyframe, followsGap, utc, release: recycle ?? letGo };
+      return { ...place, track, parts, release: recycle ?? letGo };
     } catch (error) {
       letGo();
       throw cannotWrite(this.#plan.name, messageOf(error), error);

@@ -1,3 +1,4 @@
+import type { SoundSettings } from "../capture/sound/open_track.ts";
 import type { FileType } from "./file_types.ts";
 import type { Transform } from "./transform.ts";
 
@@ -16,5 +17,7 @@ export interface Plan {
   readonly segmentUs: number | undefined;
   /** `undefined` when pictures stay as they are. */
   readonly transform: Transform | undefined;
+  /** `undefined` for no sound. */
+  readonly sound: Omit<SoundSettings, "cameraPath"> | undefined;
   readonly signal: AbortSignal | undefined;
 }

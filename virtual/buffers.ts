@@ -5,10 +5,11 @@ import { decodeFormat, type Format } from "../v4l2/format.ts";
 import { INT } from "../v4l2/handle.ts";
 import { Struct } from "../v4l2/struct.ts";
 import type { VirtualControls } from "./controls.ts";
+import { isCueOn, listening } from "./cue.ts";
 import { type AddressSpace, Block } from "./memory.ts";
 import { type Answers, checkType, type VirtualMode } from "./mode.ts";
 import { refuse } from "./refusal.ts";
-import { drawScene } from "./scene.ts";
+import { drawScene, flash } from "./scene.ts";
 import { type FilledSlot, Sensor } from "./sensor.ts";
 
 /** What the queue needs of the system around it. */
@@ -212,8 +213,9 @@ export class VirtualBuffers {
   }
 
   /** Draws a frame only when somebody takes it, and gives the bytes used in each plane. */
-  #develop({ slot, sequence }: FilledSlot<Slot>): number[] {
+  #develop({ slot, sequence, timestampUs }: FilledSlot<Slot>): number[] {
     const scene = drawScene(this.mode.size, sequence, this.controls.look);
+    if (listening.size > 0 && isCueOn(timestampUs)) flash(scene);
     return this.mode.pixels.write(scene, slot.blocks.map(({ bytes }) => bytes));
   }
 }

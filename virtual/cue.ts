@@ -5,3 +5,6 @@
 export function isCueOn(timeUs: number): boolean {
   return Math.floor(timeUs / 100_000) % 10 === 0;
 }
+
+/** The virtual microphones that are open. Only while there is one does the camera flash. */
+export const listening = new Set<unknown>();

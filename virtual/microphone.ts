@@ -1,5 +1,5 @@
 import { monotonicUs } from "../ffi/clock.ts";
-import { isCueOn } from "./cue.ts";
+import { isCueOn, listening } from "./cue.ts";
 
 const RATE = 48_000;
 const TONE_HZ = 1000;
@@ -21,6 +21,10 @@ export class VirtualMicrophone {
   /** Counted from the monotonic clock's zero. */
   #next = framesSoFar();
 
+  constructor() {
+    listening.add(this);
+  }
+
   read(): { samples: Int16Array; timeUs: number; pendingFrames: number } | "overrun" {
     const [first, end] = [this.#next, framesSoFar()];
     if (end - first > BUFFER_FRAMES) return "overrun";
@@ -32,5 +36,7 @@ export class VirtualMicrophone {
     return { samples, timeUs: end / RATE * 1e6, pendingFrames: 0 };
   }
 
-  close(): void {}
+  close(): void {
+    listening.delete(this);
+  }
 }

@@ -63,3 +63,8 @@ export function drawScene({ width, height }: Size, frame: number, look: Look): S
   }
   return scene;
 }
+
+/** Turns the grey ramp at the bottom white. */
+export function flash({ luma, columns, rows }: Scene): void {
+  luma.fill(255, Math.ceil(rows * 0.85) * columns);
+}

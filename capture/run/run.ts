@@ -152,6 +152,6 @@ export class Run {
   #summary(): Summary {
     const { tally, limits, chain } = this.#parts;
     const ended = this.#failure ? endingFor(this.#failure.error) : limits.ended ?? null;
-    return tally.summary(ended, chain.stages, this.#settings.output?.bytes ?? 0);
+    return tally.summary(ended, chain.stages, this.#settings.output);
   }
 }

@@ -1,5 +1,5 @@
 import type { Ending, Summary } from "../../base/summary.ts";
-import type { FrameRecord } from "../contract.ts";
+import type { FrameRecord, Output } from "../contract.ts";
 import type { Timeline } from "../time/timeline.ts";
 import type { Stage } from "./chain.ts";
 import { SLOW, Statistics } from "./statistics.ts";
@@ -30,10 +30,17 @@ export class Tally {
     this.#files++;
   }
 
-  summary(ended: Ending | null, stages: readonly Stage[], bytes: number): Summary {
+  summary(ended: Ending | null, stages: readonly Stage[], output: Output | undefined): Summary {
     const { frames, dropped, damaged, durationUs, fps, ...spreads } = this.statistics.figures();
     const cause = this.#likelyCause(stages);
-    const rest = { driftPpm: this.#timeline.driftPpm, file: this.#file, files: this.#files, bytes };
+    const { bytes = 0, sound = null } = output ?? {};
+    const rest = {
+      driftPpm: this.#timeline.driftPpm,
+      file: this.#file,
+      files: this.#files,
+      bytes,
+      sound,
+    };
     return { frames, dropped, damaged, durationUs, fps, ended, ...cause, ...spreads, ...rest };
   }
 

@@ -1,9 +1,22 @@
 import { mainNode, type PhysicalDevice, survey } from "../../capture/device/discovery.ts";
+import { microphoneOf } from "../../capture/sound/cards.ts";
 import { command } from "../command.ts";
 import { table } from "../terminal.ts";
 
+const microphoneIn = ({ nodes }: Pick<PhysicalDevice, "nodes">): string | undefined =>
+  microphoneOf(mainNode(nodes).path);
+
 function entryOf({ name, card, driver, port, serial, nodes }: PhysicalDevice): unknown {
-  return { name, card, driver, port, serial, selector: mainNode(nodes).selector, nodes };
+  return {
+    name,
+    card,
+    driver,
+    port,
+    serial,
+    selector: mainNode(nodes).selector,
+    nodes,
+    microphone: microphoneIn({ nodes }) ?? null,
+  };
 }
 
 /** So that it can be pasted into a shell. */
@@ -27,7 +40,12 @@ export default command({
       [
         `${terminal.styled("bold", name)} (${driver}, ${port})`,
         ...table(
-          nodes.map(({ path, role, selector }) => [path, role, `-d ${quoted(selector)}`]),
+          [
+            ...nodes.map(({ path, role, selector }) => [path, role, `-d ${quoted(selector)}`]),
+            ...[microphoneIn({ nodes }) ?? []].flat().map((
+              name,
+            ) => [name, "microphone", "--audio auto"]),
+          ],
           "  ",
         ),
       ].join("\n")

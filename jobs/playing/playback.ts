@@ -169,6 +169,7 @@ export class Playback {
       file: null,
       files: 0,
       bytes: this.#bytes,
+      sound: null,
     };
   }
 }

@@ -15,7 +15,8 @@ export class ParameterSets {
   #written: Uint8Array | undefined;
 
   /** The packet's parts, behind the headers if neither it nor the file has those. */
-  ahead({ track: { headers }, parts }: Packet): readonly Uint8Array[] {
+  ahead({ track, parts }: Packet): readonly Uint8Array[] {
+    const headers = track.kind === "video" && track.headers;
     if (!headers || headers === this.#written) return parts;
     const isNew = headers.join() !== this.#written?.join();
     this.#written = headers;

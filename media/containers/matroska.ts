@@ -76,13 +76,10 @@ export class MatroskaMuxer implements Muxer {
     const { track, keyframe } = packet;
     const timeUs = packet.timeUs - this.#info.startUs;
     const head = this.#position === 0 ? this.#head() : [];
-    if (keyframe) this.#cue(timeUs);
-    this.#frames++;
-    this.#lastIntervalUs = timeUs - this.#lastUs;
-    this.#lastUs = timeUs;
-
+    if (track.kind === "video") this.#countFrame(timeUs, keyframe);
     const number = this.#info.tracks.findIndex(({ kind }) => kind === track.kind) + 1;
-    const payload = track.headers ? withLengths(this.#parameterSets.ahead(packet)) : packet.parts;
+    const isH264 = track.kind === "video" && track.headers;
+    const payload = isH264 ? withLengths(this.#parameterSets.ahead(packet)) : packet.parts;
     const payloadLength = totalLength(payload);
     const start = clusterStart(number, timeUs, keyframe, payloadLength);
     this.#position += start.length + payloadLength;
@@ -150,6 +147,15 @@ export class MatroskaMuxer implements Muxer {
       seek(ID.Tracks, SEEK_HEAD_BYTES + this.#infoLength),
       cuesPosition ? seek(ID.Cues, cuesPosition) : reserved(SEEK_BYTES),
     );
+  }
+
+  #countFrame(timeUs: number, keyframe: boolean): void {
+    if (keyframe) this.#cue(timeUs);
+    this.#frames++;
+    // Pictures that are reordered come before some that are shown earlier.
+    if (timeUs <= this.#lastUs) return;
+    this.#lastIntervalUs = timeUs - this.#lastUs;
+    this.#lastUs = timeUs;
   }
 
   #cue(timeUs: number): void {

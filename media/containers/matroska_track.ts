@@ -3,8 +3,8 @@
 import { joinBytes } from "../bytes.ts";
 import { scanH264 } from "../h264.ts";
 import { colourCodes } from "./colour_codes.ts";
-import { bigEndian, element, text, unsigned } from "./ebml.ts";
-import { firstField, type Track, type VideoTrack } from "./track.ts";
+import { bigEndian, element, float, text, unsigned } from "./ebml.ts";
+import { type AudioTrack, firstField, type Track, type VideoTrack } from "./track.ts";
 
 const ID = {
   TrackEntry: 0xae,
@@ -16,6 +16,10 @@ const ID = {
   DefaultDuration: 0x23e383,
   CodecID: 0x86,
   CodecPrivate: 0x63a2,
+  Audio: 0xe1,
+  SamplingFrequency: 0xb5,
+  Channels: 0x9f,
+  BitDepth: 0x6264,
   Video: 0xe0,
   PixelWidth: 0xb0,
   PixelHeight: 0xba,
@@ -74,9 +78,22 @@ export function trackEntries(tracks: readonly Track[]): Uint8Array[] {
       unsigned(ID.TrackUID, index + 1),
       unsigned(ID.FlagLacing, 0),
       text(ID.Language, "und"),
-      ...videoEntry(track),
+      ...track.kind === "video" ? videoEntry(track) : audioEntry(track),
     )
   );
+}
+
+function audioEntry({ rate, channels }: AudioTrack): Uint8Array[] {
+  const audio = [
+    float(ID.SamplingFrequency, rate),
+    unsigned(ID.Channels, channels),
+    unsigned(ID.BitDepth, 16),
+  ];
+  return [
+    unsigned(ID.TrackType, 2),
+    text(ID.CodecID, "A_PCM/INT/LIT"),
+    element(ID.Audio, ...audio),
+  ];
 }
 
 function videoEntry(track: VideoTrack): Uint8Array[] {

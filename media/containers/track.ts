@@ -15,8 +15,15 @@ export interface VideoTrack {
   readonly headers?: Uint8Array;
 }
 
+/** Interleaved, signed 16-bit samples, the low byte first. */
+export interface AudioTrack {
+  readonly kind: "audio";
+  readonly rate: number;
+  readonly channels: number;
+}
+
 /** A file has one track of each kind at most. */
-export type Track = VideoTrack;
+export type Track = VideoTrack | AudioTrack;
 
 /** Coded bytes, ready to be stored. */
 export interface Packet<Of extends Track = Track> {
@@ -42,7 +49,7 @@ export function firstField({ field, height }: VideoTrack): "top" | "bottom" | un
 /** What a file says of itself. */
 export interface FileInfo {
   /** The video first. */
-  readonly tracks: readonly [VideoTrack, ...Track[]];
+  readonly tracks: readonly [VideoTrack] | readonly [VideoTrack, AudioTrack];
   readonly camera: string;
   /** Where the file's own timeline starts: on the run's, and on the wall clock. */
   readonly startUs: number;

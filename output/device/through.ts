@@ -1,8 +1,15 @@
 // `record --through`: a memory-to-memory device between the plugins and the file.
 
 import { V4capError } from "../../base/errors.ts";
-import type { Summary } from "../../base/summary.ts";
-import type { CaptureEvent, Frame, Output, PluginContext, Stream } from "../../capture/contract.ts";
+import type { SoundSummary, Summary } from "../../base/summary.ts";
+import type {
+  CaptureEvent,
+  Frame,
+  FrameRecord,
+  Output,
+  PluginContext,
+  Stream,
+} from "../../capture/contract.ts";
 import { sameName, sameSize } from "../../capture/device/offers.ts";
 import { prepareDecoder } from "../../media/codecs/jpeg_decoder.ts";
 import { captureTypes } from "../../v4l2/capabilities.ts";
@@ -55,6 +62,10 @@ export class Through implements Output {
     return this.file.bytes;
   }
 
+  get sound(): SoundSummary | undefined {
+    return this.file.sound;
+  }
+
   async start(stream: Stream, context: PluginContext): Promise<void> {
     this.#stream = stream;
     this.#context = context;
@@ -76,6 +87,10 @@ export class Through implements Output {
     } catch (error) {
       throw this.device.explain(error);
     }
+  }
+
+  logged(record: FrameRecord): void {
+    this.file.logged(record);
   }
 
   async event(event: CaptureEvent): Promise<void> {

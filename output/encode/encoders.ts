@@ -88,8 +88,15 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
   uncompressed: async () => (await import("./uncompressed.ts")).encodeUncompressed,
 };
 
-/** Loads what it takes to write pictures of one format. Throws `"unsupported"` if nothing can. */
-export async function loadEncoder(plan: Plan, fourcc: string): Promise<Encoder> {
+/** Gives the encoder for a format, loaded once. Rejects with `"unsupported"` if there is none. */
+export type EncoderFor = (fourcc: string) => Promise<Encoder>;
+
+export function encodersFor(plan: Plan): EncoderFor {
+  const loaded = new Map<string, Promise<Encoder>>();
+  return (fourcc) => loaded.getOrInsertComputed(fourcc, () => loadEncoder(plan, fourcc));
+}
+
+async function loadEncoder(plan: Plan, fourcc: string): Promise<Encoder> {
   const method = chooseMethod(plan, fourcc);
   if (typeof method !== "string") {
     const message = `Cannot write ${fourcc} frames as .${plan.type}: ${method.refusal}`;

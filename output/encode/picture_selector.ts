@@ -15,9 +15,12 @@ export interface SelectedPicture {
   readonly picture: Picture;
   readonly timeUs: number;
   readonly utc: string;
+  readonly instantUs: number;
   readonly keyframe: boolean;
   /** Whether pictures are known to be missing just before it. */
   readonly followsGap: boolean;
+  /** Whether a plugin has held frames back since the picture before. */
+  readonly followsSkip: boolean;
 }
 
 /** Finds the pictures in a run's frames: fields are paired, and H.264 starts at a keyframe. */
@@ -28,6 +31,7 @@ export class PictureSelector {
   #fieldPairs: FieldPairs | undefined;
   #nextIndex: number | undefined;
   #followsGap = false;
+  #followsSkip = false;
   #lastUs = -Infinity;
 
   constructor(plan: Plan, warn: (message: string) => void) {
@@ -39,6 +43,10 @@ export class PictureSelector {
   /** For pictures that are missing although no frame was counted as lost. */
   expectGap(): void {
     this.#followsGap = true;
+  }
+
+  noteSkip(): void {
+    this.#followsSkip = true;
   }
 
   /** The picture that this frame completes, if it does. */
@@ -73,12 +81,13 @@ export class PictureSelector {
   }
 
   #selected(picture: Picture, first: Frame, { fps }: Stream, keyframe = true): SelectedPicture {
-    const followsGap = this.#followsGap;
-    this.#followsGap = false;
+    const [followsGap, followsSkip] = [this.#followsGap, this.#followsSkip];
+    this.#followsGap = this.#followsSkip = false;
     // Players need times that rise.
     const isInOrder = first.timeUs > this.#lastUs || this.#plan.isStills;
     if (!isInOrder) this.#warn(OUT_OF_ORDER);
     this.#lastUs = isInOrder ? first.timeUs : this.#lastUs + Math.ceil(1e6 / (fps ?? 30));
-    return { picture, timeUs: this.#lastUs, utc: first.utc, keyframe, followsGap };
+    const [timeUs, instantUs] = [this.#lastUs, first.instantUs + this.#lastUs - first.timeUs];
+    return { picture, timeUs, instantUs, utc: first.utc, keyframe, followsGap, followsSkip };
   }
 }

@@ -1,7 +1,7 @@
 // .mp4 and .webm: ffmpeg is fed Matroska, which carries each frame's true time.
 
 import { colourCodes } from "../../media/containers/colour_codes.ts";
-import type { FileInfo, VideoTrack } from "../../media/containers/track.ts";
+import type { AudioTrack, FileInfo, VideoTrack } from "../../media/containers/track.ts";
 import { ByteQueue, type ByteQueueHandlers, openByteQueue } from "../bytes/byte_queue.ts";
 import { keepSynced } from "../bytes/disk_sync.ts";
 import { cannotWrite } from "../bytes/write_errors.ts";
@@ -13,10 +13,12 @@ const words = (text: string) => text.split(" ");
 
 const INPUT = words("-f matroska -probesize 32 -analyzeduration 0 -fpsprobesize 0 -i pipe:0");
 
+const MP4_FLAGS = "+empty_moov+default_base_moof+frag_keyframe";
+
 /** Both are written half a second at a time, so that a cut-off file plays. */
 const CONTAINERS = {
   mp4: words(
-    "-f mp4 -movflags +empty_moov+default_base_moof+frag_keyframe -frag_duration 500000 " +
+    `-f mp4 -movflags ${MP4_FLAGS} -frag_duration 500000 ` +
       "-video_track_timescale 90000 -flush_packets 1",
   ),
   webm: words("-f webm -cluster_time_limit 500 -flush_packets 1"),
@@ -52,11 +54,18 @@ export async function prepareFfmpeg(plan: Plan, type: "mp4" | "webm"): Promise<O
         "Install it, or record to .mkv, which needs nothing",
     );
   }
-  // ffmpeg 5.1 renamed this option.
-  const isOld = /^ffmpeg version n?([34]\.|5\.0)/.test(new TextDecoder().decode(result.stdout));
-  const keepTimes = [isOld ? "-vsync" : "-fps_mode", "passthrough"];
-  return (path, handlers, { tracks: [video] }) => {
-    const args = [...INPUT, ...keepTimes, ...encoding(plan, type, video), ...CONTAINERS[type]];
+  // A build from git states no version, and counts as new.
+  const stated = /^ffmpeg version n?(\d\.\d)/.exec(new TextDecoder().decode(result.stdout));
+  const version = Number(stated?.[1] ?? Infinity);
+  const keepTimes = [version < 5.1 ? "-vsync" : "-fps_mode", "passthrough"];
+  return (path, handlers, { tracks: [video, audio] }) => {
+    const args = [
+      ...INPUT,
+      ...keepTimes,
+      ...encoding(plan, type, video),
+      ...CONTAINERS[type],
+      ...audio ? soundEncoding(type, audio, version) : [],
+    ];
     return (plan.isStream ? convertToStream : convertToFile)(path, args, handlers);
   };
 }
@@ -81,6 +90,14 @@ function encoding({ quality, transform }: Plan, type: "mp4" | "webm", track: Vid
     ...words(`-colorspace ${matrix} -color_primaries ${primaries} -color_trc ${transfer}`),
     ...words("-color_range tv"),
   ];
+}
+
+function soundEncoding(type: "mp4" | "webm", { channels }: AudioTrack, version: number): string[] {
+  const stereo = `-ac ${Math.min(channels, 2)}`;
+  // AAC starts with 1024 samples of its own. An edit list leaves them out, and takes `delay_moov`.
+  if (type === "mp4") return words(`-c:a aac ${stereo} -movflags ${MP4_FLAGS}+delay_moov`);
+  // Players subtract Opus's own 6.5 ms from its stamps. Before version 6, ffmpeg did not add them.
+  return words(`-c:a libopus ${stereo}${version < 6 ? " -af asetpts=PTS+0.0065/TB" : ""}`);
 }
 
 /** ffmpeg writes a regular file itself, as it goes back for WebM's duration and cues. */

@@ -1,22 +1,23 @@
 import type { PluginContext } from "../../capture/contract.ts";
-import type { FileInfo, Muxer, VideoTrack } from "../../media/containers/track.ts";
-import type { ByteQueue } from "../bytes/byte_queue.ts";
+import type { FileInfo, VideoTrack } from "../../media/containers/track.ts";
 import { cannotWrite, explainWriteError } from "../bytes/write_errors.ts";
 import { isConverted } from "../file_types.ts";
 import type { Plan } from "../plan.ts";
+import type { RunSound } from "../sound/run_sound.ts";
 import type { Container } from "./containers.ts";
 import { FileNames } from "./names.ts";
+import { OpenFile } from "./open_file.ts";
 import type { PicturePacket, Writer } from "./writer.ts";
 
-interface OpenFile {
-  readonly path: string;
-  readonly track: VideoTrack;
-  readonly muxer: Muxer;
-  readonly queue: ByteQueue;
-  /** Which period of `--segment` it started in. */
-  readonly segment: number;
-  frames: number;
+/** What a recording gets from its run. */
+export interface RecordingParts {
+  readonly camera: string;
+  readonly sound: RunSound | undefined;
+  readonly context: PluginContext;
 }
+
+/** Sound has no holes, so a pause in the picture is filled. After a longer one a new file begins. */
+const LONGEST_FILLED_US = 60e6;
 
 const describe = ({ width, height, format }: VideoTrack) => `${width}x${height} ${format}`;
 
@@ -24,26 +25,27 @@ const describe = ({ width, height, format }: VideoTrack) => `${width}x${height} 
 export class Recording implements Writer {
   readonly #plan: Plan;
   readonly #container: Container;
-  readonly #camera: string;
-  readonly #context: PluginContext;
+  readonly #parts: RecordingParts;
   readonly #names: FileNames;
   #file: OpenFile | undefined;
   /** The file before, while it is being finished. */
-  #closing: { readonly queue: ByteQueue; readonly done: Promise<void> } | undefined;
-  #earlierBytes = 0;
+  #closing: OpenFile | undefined;
+  #closed: Promise<void> = Promise.resolve();
+  #finishedBytes = 0;
   #firstUs: number | undefined;
+  /** Which period of `--segment` the file started in. */
+  #segment = 0;
   #isPipeClosed = false;
 
-  constructor(plan: Plan, container: Container, camera: string, context: PluginContext) {
+  constructor(plan: Plan, container: Container, parts: RecordingParts) {
     this.#plan = plan;
     this.#container = container;
-    this.#camera = camera;
-    this.#context = context;
+    this.#parts = parts;
     this.#names = new FileNames(plan.name, plan.mayReplace);
   }
 
   get bytes(): number {
-    return this.#earlierBytes + (this.#file?.queue.bytes ?? 0);
+    return this.#finishedBytes + (this.#file?.queue.bytes ?? 0) + (this.#closing?.queue.bytes ?? 0);
   }
 
   get waiting(): number {
@@ -52,20 +54,23 @@ export class Recording implements Writer {
 
   async write(packet: PicturePacket): Promise<void> {
     if (this.#isPipeClosed) return packet.release();
-    if (this.#file && this.#isOver(this.#file, packet)) await this.#beginClosing(this.#file);
-    const file = this.#file ??= await this.#open(packet);
-    const records = file.muxer.add(packet);
-    file.frames++;
-    for (const [position, record] of records.entries()) {
-      // The packet's memory is in use until its last record is written.
-      await file.queue.write(record, position === records.length - 1 ? packet.release : undefined);
+    const last = this.#file;
+    if (last && this.#isOver(last, packet)) {
+      await this.#closed;
+      // The sound goes on without a break, unless the pictures had one.
+      const hasBreak = last.isLeftOutBefore(packet) || this.#followsLongPause(last, packet);
+      // It finishes while the next one starts, so that no frame waits for it.
+      this.#closed = this.#close(last, hasBreak ? last.endUs : packet.timeUs);
+      this.#closed.catch(this.#parts.context.fail);
     }
+    await (this.#file ??= await this.#open(packet)).write(packet);
   }
 
   async finish(): Promise<void> {
     const file = this.#file;
-    const results = await Promise.allSettled([this.#closing?.done]);
-    if (file) results.push(...await Promise.allSettled([this.#close(file)]));
+    await this.#parts.sound?.stop(file?.soundEndUs);
+    const results = await Promise.allSettled([this.#closed]);
+    if (file) results.push(...await Promise.allSettled([this.#close(file, file.endUs)]));
     for (const result of results) if (result.status === "rejected") throw result.reason;
   }
 
@@ -76,10 +81,17 @@ export class Recording implements Writer {
     return Math.floor((timeUs - (this.#firstUs ??= timeUs) + halfFrameUs) / segmentUs);
   }
 
-  #isOver({ track, segment, path }: OpenFile, packet: PicturePacket): boolean {
+  #followsLongPause({ endUs }: OpenFile, { timeUs }: PicturePacket): boolean {
+    return this.#parts.sound !== undefined && !this.#plan.isStream &&
+      timeUs - endUs > LONGEST_FILLED_US;
+  }
+
+  #isOver(file: OpenFile, packet: PicturePacket): boolean {
+    const { track, path } = file;
     const { format, width, height } = packet.track;
     if (format === track.format && width === track.width && height === track.height) {
-      return packet.keyframe && this.#segmentOf(packet) > segment;
+      const isDue = this.#segmentOf(packet) > this.#segment || this.#followsLongPause(file, packet);
+      return isDue && packet.keyframe;
     }
     if (!this.#plan.isStream) return true;
     if (this.#container.holdsAnyMode) return false;
@@ -91,43 +103,35 @@ export class Recording implements Writer {
   }
 
   async #open(first: PicturePacket): Promise<OpenFile> {
+    const { camera, sound, context } = this.#parts;
     const { track, timeUs: startUs, utc } = first;
-    const info: FileInfo = { tracks: [track], camera: this.#camera, startUs, utc };
+    const info: FileInfo = { tracks: sound ? [track, sound.track] : [track], camera, startUs, utc };
     const path = this.#plan.isStream ? this.#plan.name : this.#names.next(utc);
     const handlers = {
-      onError: (error: unknown) => this.#context.fail(error),
+      onError: context.fail,
       onPipeClosed: () => {
         this.#isPipeClosed = true;
-        this.#context.end("pipe-closed");
+        context.end("pipe-closed");
       },
       signal: this.#plan.signal,
     };
+    const fileSound = sound?.forFile(first);
     const queue = await this.#container.open(path, handlers, info)
       .catch((error) => Promise.reject(explainWriteError(path, error)));
-    const muxer = this.#container.createMuxer(info);
-    return { path, track, muxer, queue, segment: this.#segmentOf(first), frames: 0 };
+    this.#segment = this.#segmentOf(first);
+    return new OpenFile(path, first, this.#container.createMuxer(info), queue, fileSound);
   }
 
-  /** Lets a file finish while the next one starts, so that no frame waits for it. */
-  async #beginClosing(file: OpenFile): Promise<void> {
-    await this.#closing?.done;
-    const done = this.#close(file);
-    done.then(() => this.#closing = undefined, (error) => this.#context.fail(error));
-    this.#closing = { queue: file.queue, done };
-  }
-
-  async #close({ path, muxer, queue, frames }: OpenFile): Promise<void> {
-    const { tail = [], patches } = muxer.finish?.() ?? {};
-    queue.write(tail);
-    const given = queue.bytes;
-    this.#earlierBytes += given;
+  async #close(file: OpenFile, endUs: number): Promise<void> {
+    const { path, queue, frames } = this.#closing = file;
     this.#file = undefined;
-    await queue.close(patches);
+    await file.close(endUs);
     // What ffmpeg makes is not as long as what it was given.
     const isMeasured = isConverted(this.#plan.type) && !this.#plan.isStream;
     const size = isMeasured ? await Deno.stat(path).catch(() => undefined) : undefined;
     const bytes = size?.size ?? queue.bytes;
-    this.#earlierBytes += bytes - given;
-    this.#context.emit("file", { path, frames, bytes });
+    this.#finishedBytes += bytes;
+    this.#closing = undefined;
+    this.#parts.context.emit("file", { path, frames, bytes });
   }
 }

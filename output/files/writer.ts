@@ -3,8 +3,11 @@ import type { Packet, VideoTrack } from "../../media/containers/track.ts";
 
 /** A picture's packet on its way into a file. */
 export interface PicturePacket extends Packet<VideoTrack> {
-  /** Its time on the wall clock, for a file that starts with it. */
+  /** Its time on the wall clock, and on the monotonic one. */
   readonly utc: string;
+  readonly instantUs: number;
+  /** Whether a plugin has held frames back since the packet before. */
+  readonly followsSkip: boolean;
   /** Gives back the memory of its parts. It may be called more than once. */
   readonly release: () => void;
 }

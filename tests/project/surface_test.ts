@@ -33,7 +33,7 @@ Deno.test("the library's exports", async () => {
      ControlValue DeviceInfo Duration Ending ErrorCode Field Figures FileOptions FormatInfo
      ForwardOptions Frame FrameRecord FrameResult HeldFrame Image Input IoMethod Mode OpenOptions
      Orientation OutputIo Picture Plane PlayOptions Plugin PluginContext PluginSource RateRange RecordOptions
-     Report Size SizeRange SnapOptions Spread Stream StreamOptions Summary`,
+     Report Size SizeRange SnapOptions SoundSummary Spread Stream StreamOptions Summary`,
   );
 });
 
@@ -48,7 +48,7 @@ Deno.test("commands and their flags", async () => {
     controls: "device watch",
     snap: `count every ${file} ${capture}`,
     record:
-      `frames duration codec segment through through-format through-io through-set ${file} ${capture}`,
+      `frames duration codec segment audio audio-delay through through-format through-io through-set ${file} ${capture}`,
     watch: `frames duration ${capture}`,
     run: "",
     play: "frames duration device as format size fps io buffers timeout",
@@ -128,7 +128,7 @@ testInFolder("the fields of the log and of --json", async (folder) => {
     `record ${folder}/a.raw -d virtual --frames 4 --log ${log} --json`,
   );
   const { streams, frames, events } = readLog(log);
-  assertNames(pathsOf(summary), `type ended file files bytes ${FIGURES}`);
+  assertNames(pathsOf(summary), `type ended file files bytes sound ${FIGURES}`);
   assertNames(
     pathsOf(streams),
     `type version device driver card io format width height fps buffers field ${COLOUR("colour")}`,
