@@ -15,7 +15,8 @@ type CaptureFlags = Values<typeof CAPTURE & typeof GENERAL>;
 /** `NAME=VALUE` as a pair. */
 function parseSetting(flag: string, text: string): [string, string] {
   const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
-  if (name === undefined) throw invalidValue(flag, text, "NAME=VALUE, such as brightness=140");
+  const example = flag === "--assume" ? "range=full" : "brightness=140";
+  if (name === undefined) throw invalidValue(flag, text, `NAME=VALUE, such as ${example}`);
   return [name, value!];
 }
 
@@ -31,12 +32,16 @@ export function parseSettings(
 export async function runCapture<Given extends CaptureFlags>(
   session: Session,
   flags: Given,
-  { file, ...shown }: { readonly file?: string } & Partial<ProgressSettings>,
-  job: (options: Omit<Given, "set" | "io" | "timing"> & CaptureOptions) => Promise<Summary>,
+  { output, ...shown }:
+    & { readonly output?: { readonly file?: string } }
+    & Partial<ProgressSettings>,
+  job: (
+    options: Omit<Given, "set" | "io" | "timing" | "assume"> & CaptureOptions,
+  ) => Promise<Summary>,
 ): Promise<void> {
   const { terminal, signal } = session;
   const { json = false, quiet = false, verbose, plugin: plugins = [] } = flags;
-  const hasData = [file, flags.log].some((path) => path === "-" || path === "/dev/stdout");
+  const hasData = [output?.file, flags.log].some((path) => path === "-" || path === "/dev/stdout");
   if (json && hasData) {
     throw new V4capError(
       "invalid-option",
@@ -52,6 +57,7 @@ export async function runCapture<Given extends CaptureFlags>(
     io: flags.io as CaptureOptions["io"],
     timing: flags.timing as CaptureOptions["timing"],
     set,
+    assume: parseSettings("--assume", flags.assume),
     // Flags that are no options of the library, which would search each for a misspelling.
     plugin: undefined,
     device: undefined,
@@ -74,8 +80,16 @@ export async function runCapture<Given extends CaptureFlags>(
     );
   } catch (error) {
     if (error instanceof V4capError) summary = error.summary;
-    throw error;
+    if (error !== signal.reason) throw error;
   } finally {
     if (json && summary) terminal.printJson({ type: "summary", ...summary });
+  }
+  // Status 0 promises a file, unless plugins left every frame out.
+  const hasNothing = !summary?.files && !(summary?.frames && plugins.length > 0);
+  if (output && signal.aborted && hasNothing) {
+    throw new V4capError(
+      "device-failed",
+      "Interrupted before the first picture, so nothing was written",
+    );
   }
 }

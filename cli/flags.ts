@@ -80,6 +80,12 @@ export const CAPTURE = {
     repeats: true,
     brief: "Set a control; repeatable",
   },
+  assume: {
+    group: "Mode",
+    placeholder: "KEY=VALUE",
+    repeats: true,
+    brief: "Correct the driver's range, matrix, format, stride or field; repeatable",
+  },
   skip: { group: "Limits", placeholder: "N", brief: "Drop exactly N frames first" },
   plugin: {
     group: "Plugins and log",
@@ -165,6 +171,10 @@ export const RECORD = {
     placeholder: "CODEC",
     brief: "auto (default), copy or mjpeg",
     choices: ["auto", "copy", "mjpeg"],
+  },
+  verify: {
+    group: "Output",
+    brief: "Check JPEG frames that are copied, and leave out damaged ones",
   },
   segment: { group: "Output", placeholder: "TIME", brief: "Start a new file after this long" },
   audio: {

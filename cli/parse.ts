@@ -82,6 +82,14 @@ function withNegativeValues(words: readonly string[], flags: Flags): string[] {
   );
 }
 
+/** What to write instead, if the words hold another tool's flag. */
+async function adviceOnHabit(words: readonly string[], flags: Flags): Promise<string | undefined> {
+  const { adviceOnFlag } = await import("./other_tools.ts");
+  const ours = Object.keys(flags).map((key) => `--${flagName(key)}`);
+  const end = words.includes("--") ? words.indexOf("--") : undefined;
+  return words.slice(0, end).map((word) => adviceOnFlag(word, ours)).find(Boolean);
+}
+
 /** Gives nothing where the words ask for the command's help. */
 export async function parse(
   name: string,
@@ -121,6 +129,7 @@ export async function parse(
   await stricli.run(application, withNegativeValues(words, flags), {
     process: { stdout: silent, stderr: silent },
   });
-  if (!parsed) throw usageError(problem ?? "Cannot read the command line", name);
-  return parsed;
+  if (parsed) return parsed;
+  const habit = await adviceOnHabit(withNegativeValues(words, flags), flags);
+  throw usageError(habit ?? problem ?? "Cannot read the command line", name);
 }

@@ -88,7 +88,9 @@ export async function capture(
   const plugins = await pluginsOf(settings.plugins);
   const observers = [...job.observers ?? [], ...log];
   const isBorrowed = source instanceof OpenCamera;
-  if (isBorrowed) source.apply(settings.device, output?.accepts);
+  // An assumed format is the same whichever the camera is set to.
+  const accepts = settings.limits.assume?.format ? undefined : output?.accepts;
+  if (isBorrowed) source.apply(settings.device, accepts);
   else if (typeof source === "object") {
     throw new V4capError(
       "invalid-option",
@@ -97,7 +99,7 @@ export async function capture(
   }
   const camera = isBorrowed
     ? source
-    : new OpenCamera(await locate(source as string, settings.verbose), settings, output?.accepts);
+    : new OpenCamera(await locate(source as string, settings.verbose), settings, accepts);
   try {
     await job.prepare?.(camera);
     const decodes = plugins.length > 0 || (job.decodes?.(camera) ?? false);

@@ -1,4 +1,5 @@
 import type { Frame, Plugin } from "../capture/contract.ts";
+import { verify } from "../capture/stream/payload.ts";
 
 /** A stage that hands each frame to a `for await` loop. Its turn lasts as long as the loop's body. */
 export class Handover implements Plugin {
@@ -7,6 +8,8 @@ export class Handover implements Plugin {
   #next = Promise.withResolvers<Frame | undefined>();
 
   frame(frame: Frame): Promise<void> {
+    // The loop's body may decode it, and a failure there would end the user's program.
+    verify(frame);
     this.#next.resolve(frame);
     return new Promise((resolve) => this.endTurn = resolve);
   }

@@ -17,6 +17,7 @@ import type { ModeRequest } from "../capture/device/offers.ts";
 import type { StreamLimits } from "../capture/run/limits.ts";
 import { findFormat } from "../media/pixels/formats.ts";
 import { type Rate, rateOf, type Size } from "../v4l2/modes.ts";
+import { type AssumeOptions, parseAssumptions } from "./assume_options.ts";
 import { supervisor } from "./supervision.ts";
 
 /** How a camera is set up. What is left out stays as it is. */
@@ -59,6 +60,8 @@ export interface StreamOptions {
   readonly reconnect?: boolean;
   /** What times rest on. `"auto"`, the default, takes a webcam's own clock where it proves right. */
   readonly timing?: "auto" | "camera" | "driver";
+  /** Corrects what the driver says of its pictures. */
+  readonly assume?: AssumeOptions;
   /** Ends the stream normally. */
   readonly signal?: AbortSignal;
 }
@@ -191,6 +194,7 @@ export function parseLimits(options: StreamOptions): Partial<StreamLimits> {
       options.timing,
       (name) => parseChoice("--timing", name, ["auto", "camera", "driver"]),
     ),
+    assume: given(options.assume, parseAssumptions),
     signal: options.signal,
   });
 }
@@ -199,7 +203,7 @@ export function parseLimits(options: StreamOptions): Partial<StreamLimits> {
 const OPTION_NAMES = (
   "io format size fps input standard buffers maxBuffers bufferSize dmabufs set frames duration " +
   "skip timeout reconnect timing signal verbose plugins log as overwrite quality rotate flip count " +
-  "audio audioDelay every codec segment through throughFormat throughIo throughSet to toIo"
+  "assume verify audio audioDelay every codec segment through throughFormat throughIo throughSet to toIo"
 ).split(" ");
 
 /** Nothing checks a script's types, and a misspelt `duration` would record for ever. */

@@ -21,10 +21,11 @@ import type { FileOptions, RecordOptions } from "./record_options.ts";
 export interface OutputOptions
   extends
     FileOptions,
-    Pick<RecordOptions, "codec" | "segment" | "audio" | "audioDelay" | "signal"> {
+    Pick<RecordOptions, "codec" | "verify" | "segment" | "audio" | "audioDelay" | "signal"> {
   readonly job: "snap" | "record";
   /** How many pictures `snap` takes; `Infinity` for an endless time-lapse. */
   readonly count?: number;
+  readonly timeoutUs?: number;
 }
 
 const COPYING_TYPES: readonly FileType[] = ["mkv", "mjpeg", "h264", "raw", "mp4", "jpg"];
@@ -41,13 +42,17 @@ export async function planOutput(given: string | undefined, options: OutputOptio
   const type = typeAskedFor(given, isStream, options) ?? (options.job === "snap" ? "jpg" : "mkv");
   const name = given ?? `v4cap-{time}.${type}`;
   const { job, codec = "auto", quality, segment, overwrite = false, signal } = options;
+  const isStills = type === "raw"
+    ? job === "snap" || (hasCounter(name) && segment === undefined)
+    : STILL_TYPES.some((still) => still === type);
   const plan: Plan = {
     name,
     type,
     isStream,
-    isStills: type === "raw"
-      ? job === "snap" || (hasCounter(name) && segment === undefined)
-      : STILL_TYPES.some((still) => still === type),
+    isStills,
+    // ffmpeg would decode a damaged frame without a word.
+    verifies: Boolean(options.verify) || isStills || isConverted(type),
+    timeoutUs: options.timeoutUs,
     mayReplace: job === "snap" || overwrite,
     codec: parseChoice("--codec", codec, ["auto", "copy", "mjpeg"]),
     quality: quality === undefined ? undefined : parseInteger("--quality", quality, 1, 100),

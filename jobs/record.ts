@@ -26,7 +26,10 @@ export async function record(
   options: RecordOptions = {},
 ): Promise<Summary> {
   const settings = parseCaptureOptions(options);
-  const output = await FileOutput.create(await planOutput(file, { ...options, job: "record" }));
+  const { timeoutUs } = settings.limits;
+  const output = await FileOutput.create(
+    await planOutput(file, { ...options, job: "record", timeoutUs }),
+  );
   if (options.through !== undefined) {
     const { recordThrough } = await import("./through.ts");
     return await recordThrough(camera, settings, { output, file }, options);

@@ -21,6 +21,8 @@ export interface FileOptions {
 export interface RecordOptions extends CaptureOptions, FileOptions {
   /** `"auto"` compresses raw frames to MJPEG and copies compressed ones. */
   readonly codec?: "auto" | "copy" | "mjpeg";
+  /** Checks JPEG frames that are copied, as all that are decoded are checked, and leaves out damaged ones. */
+  readonly verify?: boolean;
   /** Starts a new file after this long. */
   readonly segment?: Duration;
   /** Records sound: `"auto"` is the camera's own microphone, `"virtual"` a tone, and the rest ALSA names. */

@@ -1,4 +1,6 @@
+import { DamagedFrameError } from "../base/damage.ts";
 import type { Frame } from "../capture/contract.ts";
+import { CapturedFrame } from "../capture/stream/frame.ts";
 import { findFormat } from "../media/pixels/formats.ts";
 import { Illumination } from "./settling/illumination.ts";
 import { meter, type MeterReading } from "./settling/metering.ts";
@@ -67,8 +69,9 @@ function readingOf(frame: Frame): MeterReading | undefined {
   if (frame.status !== "ok") return undefined;
   try {
     return meter(scanLinesOf(frame));
-  } catch {
-    // A JPEG can be whole and still not decode. The next one may.
+  } catch (error) {
+    // A still can be copied from a JPEG of a kind that we cannot decode.
+    if (error instanceof DamagedFrameError) CapturedFrame.markCorrupt(frame);
     return undefined;
   }
 }

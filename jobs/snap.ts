@@ -24,6 +24,7 @@ class Shutter implements Plugin {
   readonly name = "snap";
   #settling: Settling | undefined;
   #context: PluginContext | undefined;
+  #isSettled = false;
   #taken = 0;
   #firstUs: number | undefined;
   #dueUs = -Infinity;
@@ -39,10 +40,10 @@ class Shutter implements Plugin {
     const { instantUs } = frame;
     const intervalUs = instantUs - this.#nowUs;
     this.#nowUs = instantUs;
-    if (this.#settling?.isOver(frame, instantUs) === false) return false;
-    this.#settling = undefined;
+    if (!this.#isSettled) return this.#isSettled = this.#settling?.isOver(frame, instantUs) ?? true;
     // The frame nearest to the due time, which may be the one just before it.
-    return instantUs + Math.min(intervalUs, this.everyUs, 100_000) / 2 >= this.#dueUs;
+    const isDue = instantUs + Math.min(intervalUs, this.everyUs, 100_000) / 2 >= this.#dueUs;
+    return isDue && !this.#settling?.isUnlit(frame);
   }
 
   start(_: unknown, context: PluginContext): void {
@@ -86,11 +87,14 @@ export async function snap(
   const everyUs = options.every === undefined ? 0 : parseDuration("--every", options.every);
   const endless = everyUs > 0 ? Infinity : 1;
   const count = options.count === undefined ? endless : parseInteger("--count", options.count, 1);
+  const { timeoutUs } = settings.limits;
   const shutter = new Shutter(count, everyUs);
   const settles = (open: OpenCamera): boolean =>
     (settings.limits.skip ?? open.defaults.skip) === undefined;
   return await capture(camera, settings, {
-    output: await FileOutput.create(await planOutput(file, { ...options, job: "snap", count })),
+    output: await FileOutput.create(
+      await planOutput(file, { ...options, job: "snap", count, timeoutUs }),
+    ),
     file,
     observers: [shutter],
     prepare: async (open) => settles(open) ? await open.untilMotorsRest() : undefined,

@@ -75,6 +75,11 @@ export function findJpeg(bytes: Uint8Array): JpegSpan | undefined {
   return { ...first, fields: { second, height, order } };
 }
 
+/** The second field of a buffer that holds two. For any other it costs next to nothing. */
+export function jpegFields(bytes: Uint8Array): JpegFields | undefined {
+  return polarityOf(bytes, nextImageStart(bytes, 0)) && findJpeg(bytes)?.fields;
+}
+
 function nextImageStart(bytes: Uint8Array, from: number): number {
   const nextMarker = markerSearch(bytes);
   let at = nextMarker(from);

@@ -28,6 +28,7 @@ export class FileOutput implements Output {
   readonly #plan: Plan;
   readonly #createWriter: CreateWriter;
   #stream!: Stream;
+  #warn!: PluginContext["warn"];
   #writer: Writer | undefined;
   #sound: RunSound | undefined;
   #frames!: FrameWriter;
@@ -63,6 +64,7 @@ export class FileOutput implements Output {
       );
     }
     this.#stream = stream;
+    this.#warn = context.warn;
     const encoderFor = encodersFor(this.#plan);
     const encoder = await encoderFor(stream.format);
     const transformPixels = transform && await loadTransform(transform);
@@ -94,7 +96,9 @@ export class FileOutput implements Output {
   }
 
   logged({ skippedBy }: FrameRecord): void {
-    if (skippedBy !== undefined && skippedBy !== this.name) this.#frames.selector.noteSkip();
+    if (skippedBy === undefined || skippedBy === this.name) return;
+    this.#frames.selector.noteSkip();
+    this.#frames.wait.noteSkip();
   }
 
   event({ event, stream, device }: CaptureEvent): void {
@@ -105,7 +109,7 @@ export class FileOutput implements Output {
 
   async stop({ ended }: Summary): Promise<void> {
     await this.#frames.finish();
-    if (!this.#frames.hasWritten) this.#frames.selector.explainEmpty(ended);
+    this.#frames.wait.explainEmpty(ended, this.#warn);
   }
 }
 
@@ -117,10 +121,11 @@ async function loadWriter(plan: Plan): Promise<CreateWriter> {
     const { Stills } = await import("./files/stills.ts");
     return ({ context }) => new Stills(plan, context);
   }
-  const [{ Recording }, { loadContainer }] = await Promise.all([
+  const [{ Recording }, { PresentationOrder }, { loadContainer }] = await Promise.all([
     import("./files/recording.ts"),
+    import("./files/presentation_order.ts"),
     import("./files/containers.ts"),
   ]);
   const container = await loadContainer(plan);
-  return (parts) => new Recording(plan, container, parts);
+  return (parts) => new PresentationOrder(new Recording(plan, container, parts));
 }

@@ -4,6 +4,7 @@ import { cameraName } from "../base/camera_name.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Frame, PluginContext, Stream } from "../capture/contract.ts";
 import { CapturedFrame } from "../capture/stream/frame.ts";
+import { verify } from "../capture/stream/payload.ts";
 import type { Picture } from "../media/picture.ts";
 import { cannotWrite } from "./bytes/write_errors.ts";
 import type { Encoder, EncoderFor } from "./encode/encoders.ts";
@@ -11,6 +12,7 @@ import { copies } from "./encode/methods.ts";
 import { PictureSelector, type SelectedPicture } from "./encode/picture_selector.ts";
 import { PacketQueue } from "./files/packet_queue.ts";
 import type { PicturePacket, Writer } from "./files/writer.ts";
+import { PictureWait } from "./picture_wait.ts";
 import type { Plan } from "./plan.ts";
 
 /** The parts of the way that depend on the plan. */
@@ -22,18 +24,16 @@ export interface WriteSteps {
 
 /** Takes the frames of one run into files. */
 export class FrameWriter {
-  /** Whether any picture has been written. */
-  hasWritten = false;
   readonly selector: PictureSelector;
+  readonly wait: PictureWait;
   readonly #plan: Plan;
-  readonly #warn: PluginContext["warn"];
   readonly #packets: PacketQueue;
   readonly #steps: WriteSteps;
 
   constructor(plan: Plan, steps: WriteSteps, { warn, fail }: PluginContext) {
     this.selector = new PictureSelector(plan, warn);
+    this.wait = new PictureWait(plan);
     this.#plan = plan;
-    this.#warn = warn;
     this.#packets = new PacketQueue(steps.writer, fail);
     this.#steps = steps;
   }
@@ -42,19 +42,22 @@ export class FrameWriter {
   async write(frame: Frame, stream: Stream): Promise<"skip" | void> {
     const { encoderFor, transform } = this.#steps;
     const selected = await this.selector.select(frame, stream);
-    if (!selected) return "skip";
+    if (!selected) {
+      this.wait.noteLack(this.selector.lack, frame.timeUs);
+      return "skip";
+    }
     let { picture } = selected;
     const encoder = await encoderFor(picture.format);
     try {
-      if (encoder.decode) picture = await encoder.decode(picture, frame.headers);
+      if (encoder.decode) picture = await encoder.decode(picture, selected.picturesBefore);
+      else if (this.#plan.verifies) verify(picture);
     } catch (error) {
       this.selector.expectGap();
-      this.#warn(`A picture is left out. ${messageOf(error)}`);
-      return "skip";
+      throw error;
     }
     if (copies(encoder.method)) await CapturedFrame.whenHoldable(frame);
     else if (transform) picture = transform(picture);
-    this.hasWritten = true;
+    this.wait.noteWritten();
     // From here on pictures overlap. The queue hands their packets in order to the `Writer`, which
     // names the files, and passes each packet through a `Muxer` into a `ByteQueue`.
     await this.#packets.add(this.#encode(encoder, { ...selected, picture }, frame, stream));

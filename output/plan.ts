@@ -14,6 +14,10 @@ export interface Plan {
   readonly mayReplace: boolean;
   readonly codec: "auto" | "copy" | "mjpeg";
   readonly quality: number | undefined;
+  /** Whether JPEGs that are copied are read through for damage. */
+  readonly verifies: boolean;
+  /** The longest wait for a picture, if the user gave one. */
+  readonly timeoutUs: number | undefined;
   readonly segmentUs: number | undefined;
   /** `undefined` when pictures stay as they are. */
   readonly transform: Transform | undefined;

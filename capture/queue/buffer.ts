@@ -31,6 +31,8 @@ export class Buffer implements BufferState {
   /** Where the camera's own clock tells: when the exposure began, and the frames never sent before it. */
   exposureUs: number | undefined = undefined;
   unsent = 0;
+  /** How far the sequence is ahead of the pictures, where a device numbers pieces of them. */
+  spareNumbers = 0;
 
   constructor(
     readonly handle: Handle,

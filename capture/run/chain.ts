@@ -1,3 +1,4 @@
+import { DamagedFrameError } from "../../base/damage.ts";
 import { speaksForItself } from "../../base/errors.ts";
 import type { Pending } from "../../base/pending.ts";
 import { userFailure } from "../../base/user_error.ts";
@@ -16,7 +17,10 @@ export interface Stages {
 }
 
 /** What a chain needs of its run. */
-export type ChainHost = Omit<PluginContext, "warn" | "orientation">;
+export interface ChainHost extends Omit<PluginContext, "warn" | "orientation"> {
+  /** The frame whose turn it is was taken for good, and has proved corrupt. */
+  recount?(): void;
+}
 
 export interface Stage {
   readonly plugin: Plugin;
@@ -46,6 +50,8 @@ export class Chain {
   /** The last stage that stopped the run or failed on a frame. None up to it gets another. */
   #cutAt = -1;
   #hasFailed = false;
+  /** The frame whose turn it is. */
+  #current: CapturedFrame | undefined;
 
   constructor({ plugins, output, observers }: Stages, host: ChainHost) {
     this.#host = host;
@@ -77,6 +83,7 @@ export class Chain {
   /** Takes a frame through the `frame` hooks if it is good, and then through the `logged` hooks. */
   process(frame: CapturedFrame): Pending {
     if (this.#eventHooks.size > 0) return this.#eventsDone().then(() => this.process(frame));
+    this.#current = frame;
     const passing = frame.status === "ok" ? this.#pass(frame, 0, frame) : undefined;
     return passing ? passing.then(() => this.#log(frame, 0)) : this.#log(frame, 0);
   }
@@ -94,6 +101,7 @@ export class Chain {
 
   /** Lets the frames that plugins still have go on, and stops every plugin that started. */
   async stop(): Promise<void> {
+    this.#current = undefined;
     for (const [position, stage] of this.#framing.entries()) {
       if (!stage.isRunning || !stage.plugin.flush) continue;
       const frames = await this.#call(stage, "flush", () => stage.plugin.flush!());
@@ -159,7 +167,7 @@ export class Chain {
       !(item instanceof CapturedFrame) || item.index === origin?.index
     );
     const isWritten = this.#output !== undefined && !stage.isUsers && stage.plugin !== this.#output;
-    if (frame.index === origin?.index && !goesOn && !isWritten) {
+    if (frame.index === origin?.index && origin.status === "ok" && !goesOn && !isWritten) {
       origin.skippedBy = stage.plugin.name;
     }
     if (result === "stop") {
@@ -198,22 +206,26 @@ export class Chain {
   /** Calls a hook that runs for every frame, and notes how long it took. */
   #timed(stage: Stage, hook: "frame" | "logged", frame: Frame): unknown {
     const startMs = performance.now();
-    const result = this.#call(stage, hook, () => stage.plugin[hook]?.(frame));
+    const result = this.#call(stage, hook, () => stage.plugin[hook]?.(frame), frame);
     if (result instanceof Promise) return result.finally(() => charge(stage, startMs));
     charge(stage, startMs);
     return result;
   }
 
-  #call(stage: Stage, hook: string, call: () => unknown): unknown {
+  #call(stage: Stage, hook: string, call: () => unknown, frame?: Frame): unknown {
+    const onError = (error: unknown): string =>
+      frame && error instanceof DamagedFrameError
+        ? this.#leaveOut(frame, error)
+        : this.#fail(stage, hook, error);
     try {
       const result = call();
       if (!isThenable(result)) return result;
       // The last hooks are where a plugin finishes its work, which may take as long as it needs.
       const isLast = hook === "flush" || hook === "stop";
       const promise = stage.isUsers && !isLast ? this.#abandonable(result) : result;
-      return Promise.resolve(promise).catch((error) => this.#fail(stage, hook, error));
+      return Promise.resolve(promise).catch(onError);
     } catch (error) {
-      return this.#fail(stage, hook, error);
+      return onError(error);
     }
   }
 
@@ -222,6 +234,15 @@ export class Chain {
     this.#awaited.add(reject);
     result.then(resolve, reject);
     return promise.finally(() => this.#awaited.delete(reject));
+  }
+
+  /** A frame that a stage cannot decode goes no further. One that was held back is in the log already. */
+  #leaveOut({ index }: Frame, { message }: Error): "skip" {
+    if (index === this.#current?.index && this.#current.status === "ok") {
+      CapturedFrame.markCorrupt(this.#current);
+      this.#host.recount?.();
+    } else this.#host.emit("warning", { message: `A picture is left out. ${message}` });
+    return "skip";
   }
 
   /** A hook that fails counts as one that answered "stop". */

@@ -2,6 +2,7 @@ import type { Ending } from "../../base/summary.ts";
 import { sleep } from "../../base/timer.ts";
 import { monotonicUs } from "../../ffi/clock.ts";
 import type { Frame, PluginContext } from "../contract.ts";
+import type { Assumptions } from "../stream/assumptions.ts";
 import type { TimingChoice } from "../stream/exposure_queue.ts";
 import type { Timeline } from "../time/timeline.ts";
 
@@ -13,6 +14,7 @@ export interface StreamLimits {
   readonly timeoutUs: number | undefined;
   readonly reconnect: boolean;
   readonly timing: TimingChoice;
+  readonly assume: Assumptions;
   readonly signal: AbortSignal | undefined;
 }
 
@@ -23,6 +25,7 @@ export const NO_LIMITS: StreamLimits = {
   timeoutUs: undefined,
   reconnect: false,
   timing: "auto",
+  assume: {},
   signal: undefined,
 };
 
@@ -78,7 +81,7 @@ export class RunLimits {
   }
 
   admits(frame: Frame): boolean {
-    const { skip, durationUs, frames } = this.#limits;
+    const { skip, durationUs } = this.#limits;
     const { intervalUs, starved } = this.#timeline;
     if (this.#skipped++ < skip) return false;
     // Half an interval keeps a frame that is due right at the end from counting by jitter.
@@ -91,8 +94,12 @@ export class RunLimits {
     }
     if (this.#gate && !this.#gate(frame)) return false;
     this.#lastTimeUs = frame.timeUs;
-    if (frame.status === "ok" && ++this.#goodFrames >= frames) this.end("frames");
     return true;
+  }
+
+  /** Takes a frame after its turn, in which it may have proved corrupt. */
+  count({ status }: Frame): void {
+    if (status === "ok" && ++this.#goodFrames >= this.#limits.frames) this.end("frames");
   }
 
   /** Ends a run whose duration has passed with no frame to show it. */

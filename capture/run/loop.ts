@@ -21,13 +21,12 @@ export async function loop(first: ActiveStream, parts: RunParts): Promise<void> 
   const { recovery, source, limits, tally, chain } = parts;
   let active: ActiveStream | undefined = first;
   for (active.start(); active; active = await recovery.next(active)) {
-    const { pump } = active;
-    source.begin(active);
+    const supply = source.begin(active);
 
-    while (!limits.ended && !pump.isSpent) {
-      const buffer = pump.take();
+    while (!limits.ended && !supply.isSpent) {
+      const buffer = supply.take();
       if (!buffer) {
-        if (!await pump.wait(limits.patienceUs)) limits.endInSilence();
+        if (!await active.pump.wait(limits.patienceUs)) limits.endInSilence();
         continue;
       }
       const status = source.check(buffer);
@@ -38,9 +37,10 @@ export async function loop(first: ActiveStream, parts: RunParts): Promise<void> 
         // The plugins, the output and the log. Plain hooks cost no promise.
         const pending = chain.process(frame);
         if (pending) await pending;
+        limits.count(frame);
       }
       // The buffer goes back to the driver, unless a plugin or the output holds the frame.
-      frame.release();
+      source.release(frame);
     }
   }
   limits.end("end-of-stream");

@@ -46,7 +46,7 @@ export class Run {
   #cancelPatience: (() => void) | undefined;
 
   constructor(device: Device, settings: RunSettings) {
-    const { limits: { timeoutUs, reconnect, timing }, gate, decodes } = settings;
+    const { limits: { timeoutUs, reconnect, timing, assume }, gate, decodes } = settings;
     const emit = this.#emit.bind(this);
     const limits = new RunLimits(settings.limits, gate, this.#timeline, emit);
     const [signal, pause] = [limits.signal, () => limits.pause()];
@@ -60,19 +60,21 @@ export class Run {
         timeoutUs,
         reconnect,
         timing,
+        assume,
         reserveUs,
         decodes,
         signal,
         pause,
         emit,
       }),
-      source: new FrameSource(this.#timeline, emit),
+      source: new FrameSource(this.#timeline, assume, emit),
       tally: new Tally(this.#timeline, gate !== undefined),
       chain: new Chain(settings, {
         emit,
         fail: (error) => this.#fail(error),
         end: (reason = "plugin") => limits.end(reason),
         summary: () => this.#summary(),
+        recount: () => this.#parts.tally.statistics.recount(),
       }),
     };
   }
@@ -118,9 +120,10 @@ export class Run {
   #requireGoodFrame(): void {
     const { frames, damaged } = this.#parts.tally.statistics;
     if (frames > 0 || damaged === 0) return;
+    const advice = this.#parts.source.damage.advice ?? "Check the cable, or try a smaller mode";
     throw new V4capError(
       "device-failed",
-      `${this.#device.path} sent only damaged frames. Check the cable, or try a smaller mode`,
+      `${this.#device.path} sent only damaged frames. ${advice}`,
     );
   }
 

@@ -50,6 +50,12 @@ export class Statistics {
     if (Object.hasOwn(this.#timing, frame.timing)) this.#timing[frame.timing]++;
   }
 
+  /** Counts one of the good frames as damaged after all. */
+  recount(): void {
+    this.frames--;
+    this.damaged++;
+  }
+
   /** The usual time from one frame to the next; 0 with fewer than two. */
   get intervalUs(): number {
     return this.#intervals.quantile(0.5);

@@ -1,9 +1,11 @@
 import { prepareDecoder } from "../../media/codecs/jpeg_decoder.ts";
+import { askForKeyframe } from "../../v4l2/keyframes.ts";
 import { isCircular } from "../../v4l2/drivers.ts";
 import type { Format } from "../../v4l2/format.ts";
 import type { Stream } from "../contract.ts";
 import type { Device } from "../device/device.ts";
 import type { Queue } from "../queue/queue.ts";
+import { assumedFormat } from "./assumptions.ts";
 import { BufferBudget } from "./buffer_budget.ts";
 import { isClaimed, queueFor } from "./camera_queue.ts";
 import { Pump } from "./pump.ts";
@@ -25,14 +27,15 @@ export class ActiveStream {
 
   /** Gets the buffers. The device does not stream yet. */
   static async open(device: Device, settings: StreamSettings): Promise<ActiveStream> {
-    const format = device.format();
+    const stated = device.format();
+    const format = assumedFormat(stated, settings.assume);
     if (settings.decodes) await prepareDecoder(format.format);
     const fps = device.fps();
     return new ActiveStream(
       device,
       format,
       fps,
-      await queueFor(device, format, fps, settings),
+      await queueFor(device, stated, fps, settings),
       settings,
     );
   }
@@ -96,6 +99,10 @@ export class ActiveStream {
     } catch (error) {
       this.pump.interrupt({ kind: "failed", error });
     }
+  }
+
+  askForKeyframe(): void {
+    askForKeyframe(this.#device.handle);
   }
 
   /** Frames that are held stay valid. */

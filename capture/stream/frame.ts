@@ -104,6 +104,11 @@ export class CapturedFrame implements HeldFrame {
     return #pixels in frame ? frame.#pixels.whenShareable?.() : undefined;
   }
 
+  /** For damage that shows only when the frame is decoded. */
+  static markCorrupt(frame: Frame): void {
+    if (#pixels in frame) frame.status = "corrupt";
+  }
+
   get planes(): readonly Plane[] {
     return this.#pixels.planes() ?? this.#refuse();
   }

@@ -1,51 +1,55 @@
+import { findFormat } from "../../media/pixels/formats.ts";
 import type { FrameRecord, PluginContext } from "../contract.ts";
 import type { Buffer } from "../queue/buffer.ts";
 import type { Timeline } from "../time/timeline.ts";
+import { AccessUnits } from "./access_units.ts";
 import type { ActiveStream } from "./active_stream.ts";
+import type { Assumptions } from "./assumptions.ts";
+import { DamageWatch } from "./damage_watch.ts";
 import { CapturedFrame } from "./frame.ts";
-import { Loan } from "./loan.ts";
+import { Loan, type Supply } from "./loan.ts";
 import { PayloadInspector } from "./payload.ts";
 
 /** Turns the buffers of a run's streams into checked, timed frames. */
 export class FrameSource {
+  readonly damage: DamageWatch = new DamageWatch();
   readonly #timeline: Timeline;
+  readonly #assumed: Assumptions;
   readonly #emit: PluginContext["emit"];
   #active!: ActiveStream;
+  #supply!: Supply;
   #inspector!: PayloadInspector;
   #isFirstBuffer = true;
-  /** When the current run of damaged frames began; 0 after a good one. */
-  #damagedSinceUs = 0;
+  #accepted: FrameRecord | undefined;
   #hasWarnedOfStamps = false;
 
-  constructor(timeline: Timeline, emit: PluginContext["emit"]) {
+  constructor(timeline: Timeline, assumed: Assumptions, emit: PluginContext["emit"]) {
+    this.#assumed = assumed;
     this.#timeline = timeline;
     this.#emit = emit;
   }
 
-  /** The buffers that follow are this stream's. */
-  begin(active: ActiveStream): void {
+  /** Turns to a new stream, and gives the supply of its buffers. */
+  begin(active: ActiveStream): Supply {
     this.#active = active;
-    this.#inspector = new PayloadInspector(active.format);
+    this.#inspector = new PayloadInspector(active.format, this.#assumed);
     this.#isFirstBuffer = true;
-    this.#damagedSinceUs = 0;
+    this.damage.restart();
     this.#timeline.restart(active.stream);
+    const isH264 = findFormat(active.format.format)?.kind === "h264";
+    return this.#supply = isH264 ? new AccessUnits(active) : active.pump;
   }
 
-  /** Whether the buffer holds a whole picture. A stream that gives none for too long is ended. */
+  /** Whether the buffer holds a whole picture. */
   check(buffer: Buffer): FrameRecord["status"] {
     if (this.#isFirstBuffer) this.#active.enforceControls();
     this.#isFirstBuffer = false;
-    const status = this.#inspector.inspect(buffer);
-    this.#damagedSinceUs = status === "ok" ? 0 : this.#damagedSinceUs || buffer.dequeuedUs;
-    if (status !== "ok" && buffer.dequeuedUs - this.#damagedSinceUs > this.#active.timeoutUs) {
-      this.#active.pump.interrupt({ kind: "damaged" });
-    }
-    return status;
+    return this.#inspector.inspect(buffer);
   }
 
   /** The frame in a checked buffer, at its place on the timeline. It has the buffer on loan. */
   time(buffer: Buffer, status: FrameRecord["status"]): CapturedFrame {
-    const { pump, stream } = this.#active;
+    const { pump } = this.#active;
     const stepUs = this.#timeline.wallClock.update(buffer.dequeuedUs);
     if (stepUs) this.#emit("clock-step", { stepUs });
     this.#timeline.driftPpm = this.#active.driftPpm ?? this.#timeline.driftPpm;
@@ -54,14 +58,15 @@ export class FrameSource {
       waiting: pump.burstBehind(buffer, this.#timeline.intervalUs),
       slowAtUs: pump.budget.slowAtUs,
     });
-    const { headers, codedSize, strides } = this.#inspector;
-    const { width, height } = codedSize ?? stream;
-    const shape = { format: stream.format, width, height, colour: stream.colour, headers };
-    return new CapturedFrame(record, shape, new Loan(pump, buffer, strides));
+    const { shape, strides } = this.#inspector;
+    const frame = new CapturedFrame(record, shape, new Loan(this.#supply, buffer, strides));
+    frame.field = this.#assumed.field ?? frame.field;
+    return frame;
   }
 
   /** Makes the frame part of the run. One that is left out takes no index and earns no warning. */
-  accept({ timing, timestampUs, index, bytes }: FrameRecord): void {
+  accept(frame: FrameRecord): void {
+    const { timing, timestampUs, index, bytes } = this.#accepted = frame;
     this.#timeline.accept();
     // A buffer that was never filled has no stamp to be wrong.
     const hasBadStamp = timing === "dequeue" && timestampUs !== null && bytes > 0;
@@ -70,5 +75,13 @@ export class FrameSource {
     const message = `The driver's timestamp for frame ${index} cannot be right. ` +
       "Frames like it are timed by their arrival instead";
     this.#emit("warning", { message });
+  }
+
+  /** Ends a frame's turn. A stream that gives no good frame for too long is interrupted. */
+  release(frame: CapturedFrame): void {
+    const { pump, timeoutUs } = this.#active;
+    frame.release();
+    if (!this.damage.isOver(frame, frame === this.#accepted, timeoutUs)) return;
+    pump.interrupt({ kind: "damaged", advice: this.damage.advice });
   }
 }

@@ -13,6 +13,14 @@ export interface Lender {
   takeBack(buffer: Buffer): void;
 }
 
+/** Where a stream's filled buffers come from. */
+export interface Supply extends Lender {
+  /** Whether it has given its last. */
+  readonly isSpent: boolean;
+  /** The next one, or nothing if it is time to wait. */
+  take(): Buffer | undefined;
+}
+
 /** A frame's right to a driver's buffer. No view is made until somebody looks at the pixels. */
 export class Loan implements Pixels {
   readonly #lender: Lender;

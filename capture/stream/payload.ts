@@ -1,5 +1,7 @@
+import { DamagedJpegError, verifyJpeg } from "../../media/codecs/jpeg_decoder.ts";
+import type { Picture } from "../../media/picture.ts";
 import { annexB, scanH264 } from "../../media/h264.ts";
-import { sizeInHeaders } from "../../media/h264_size.ts";
+import { spsIn } from "../../media/h264/headers.ts";
 import { missingJpegEnd } from "../../media/jpeg_scan.ts";
 import { findJpeg, type JpegSpan } from "../../media/jpeg_segments.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
@@ -8,6 +10,14 @@ import type { Format } from "../../v4l2/format.ts";
 import type { FrameRecord } from "../contract.ts";
 import type { Buffer } from "../queue/buffer.ts";
 import { leastBytes, stridesOf } from "../queue/plane_sizes.ts";
+import type { Assumptions } from "./assumptions.ts";
+import type { Shape } from "./frame.ts";
+
+/** Throws a `DamagedJpegError` if the picture is a JPEG with damage inside. That takes reading all of it. */
+export function verify({ format, planes }: Picture): void {
+  if (findFormat(format)?.kind !== "jpeg" || verifyJpeg(planes[0]!.data)) return;
+  throw new DamagedJpegError("its data is damaged");
+}
 
 /** Gives a JPEG its end marker if it lacks nothing else, and finds it if it is then whole. */
 function closeJpeg(buffer: Buffer): JpegSpan | undefined {
@@ -25,10 +35,9 @@ function closeJpeg(buffer: Buffer): JpegSpan | undefined {
 /** Judges what a driver put in its buffers, before anybody else touches it. */
 export class PayloadInspector {
   readonly strides: readonly number[];
-  /** The latest H.264 parameter sets. */
-  headers: Uint8Array | undefined;
-  /** The size that they state. An encoder may change it, and tell the driver nothing. */
-  codedSize: Pick<Format, "width" | "height"> | undefined;
+  /** The format's, unless H.264 headers say otherwise: an encoder need not tell its driver. */
+  shape: Shape;
+  readonly #assumed: Assumptions;
   readonly #format: Format;
   readonly #kind: string | undefined;
   readonly #least: readonly number[] | undefined;
@@ -37,7 +46,9 @@ export class PayloadInspector {
   #sps: Uint8Array[] = [];
   #pps: Uint8Array[] = [];
 
-  constructor(format: Format) {
+  constructor(format: Format, assumed: Assumptions = {}) {
+    this.shape = { ...format, headers: undefined };
+    this.#assumed = assumed;
     this.#format = format;
     this.#kind = format.width > 0 ? findFormat(format.format)?.kind : undefined;
     this.#least = leastBytes(format);
@@ -89,8 +100,16 @@ export class PayloadInspector {
     if (sps.length > 0) this.#sps = sps.map((unit) => unit.slice());
     if (pps.length > 0) this.#pps = pps.map((unit) => unit.slice());
     if (sps.length + pps.length > 0 && this.#sps.length > 0 && this.#pps.length > 0) {
-      this.headers = annexB([...this.#sps, ...this.#pps]);
-      this.codedSize = sizeInHeaders(this.headers);
+      const headers = annexB([...this.#sps, ...this.#pps]);
+      const { format, colour } = this.#format;
+      const { width, height, colour: stated } = spsIn(headers) ?? this.#format;
+      this.shape = {
+        format,
+        width,
+        height,
+        colour: { ...colour, ...stated, ...this.#assumed.colour },
+        headers,
+      };
     }
     return true;
   }

@@ -14,7 +14,8 @@ import type { Lender } from "./loan.ts";
 
 /** Why a pump gives no more buffers. */
 export type Interruption =
-  | { readonly kind: "cancelled" | "end-of-stream" | "source-change" | "stalled" | "damaged" }
+  | { readonly kind: "cancelled" | "end-of-stream" | "source-change" | "stalled" }
+  | { readonly kind: "damaged"; readonly advice?: string }
   | { readonly kind: "failed"; readonly error: unknown };
 
 /** After this long, the driver is asked again rather than believed to have nothing. */

@@ -148,10 +148,11 @@ export class Recovery {
     throw failure;
   }
 
-  #stall({ kind }: Interruption, timeoutUs: number): V4capError {
-    const { path } = this.#device;
-    const what = kind === "damaged" ? "sent only damaged frames" : "stalled: it sent no frame";
+  #stall(interruption: Interruption, timeoutUs: number): V4capError {
+    const damage = interruption.kind === "damaged" ? interruption : undefined;
+    const what = damage ? "sent only damaged frames" : "stalled: it sent no frame";
+    const advice = damage?.advice ?? this.#device.silenceAdvice();
     const wait = `for ${timeoutUs / 1e6} s, and restarting the stream did not help`;
-    return new V4capError("stalled", `${path} ${what} ${wait}. ${this.#device.silenceAdvice()}`);
+    return new V4capError("stalled", `${this.#device.path} ${what} ${wait}. ${advice}`);
   }
 }

@@ -69,7 +69,7 @@ export class Timeline {
     // After a USB error uvcvideo gives back every buffer unfilled, with a sequence of 0.
     const isUnfilled = bytes === 0 && status === "error" && sequence === 0 && !isStamped;
     const lost = isUnfilled ? 0 : this.#losses.count({
-      sequence,
+      sequence: sequence === null ? null : sequence - buffer.spareNumbers,
       instantUs: stamps.instantUs,
       isStamped,
       starved: this.starved,

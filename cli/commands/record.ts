@@ -19,7 +19,7 @@ export default command({
   }],
   flags: { ...RECORD, as: { ...RECORD.as, choices: ALL_TYPES } },
   run: (session, flags, file?: string) =>
-    runCapture(session, flags, { file }, (options) => {
+    runCapture(session, flags, { output: { file } }, (options) => {
       const throughSet = parseSettings("--through-set", flags.throughSet);
       return record(flags.device, file, { ...options, throughSet } as RecordOptions);
     }),

@@ -1,7 +1,8 @@
+import { DamagedFrameError } from "../../base/damage.ts";
 import { V4capError } from "../../base/errors.ts";
 
 /** One JPEG is cut off, garbled or has lost data. The next may be sound. */
-export class DamagedJpegError extends Error {
+export class DamagedJpegError extends DamagedFrameError {
   override readonly name = "DamagedJpegError";
 
   constructor(damage: string, options?: ErrorOptions) {

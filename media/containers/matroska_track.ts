@@ -2,6 +2,7 @@
 
 import { joinBytes } from "../bytes.ts";
 import { scanH264 } from "../h264.ts";
+import { spsIn } from "../h264/headers.ts";
 import { colourCodes } from "./colour_codes.ts";
 import { bigEndian, element, float, text, unsigned } from "./ebml.ts";
 import { type AudioTrack, firstField, type Track, type VideoTrack } from "./track.ts";
@@ -23,6 +24,9 @@ const ID = {
   Video: 0xe0,
   PixelWidth: 0xb0,
   PixelHeight: 0xba,
+  DisplayWidth: 0x54b0,
+  DisplayHeight: 0x54ba,
+  DisplayUnit: 0x54b2,
   FlagInterlaced: 0x9a,
   FieldOrder: 0x9d,
   UncompressedFourCC: 0x2eb524,
@@ -105,6 +109,7 @@ function videoEntry(track: VideoTrack): Uint8Array[] {
   const video = [
     unsigned(ID.PixelWidth, track.width),
     unsigned(ID.PixelHeight, track.height),
+    ...displayShape(track),
     ...interlacing(track),
     colourElement(track),
   ];
@@ -114,6 +119,17 @@ function videoEntry(track: VideoTrack): Uint8Array[] {
     ...fps ? [unsigned(ID.DefaultDuration, Math.round(1e9 / fps))] : [],
     ...codec,
     element(ID.Video, ...video),
+  ];
+}
+
+/** Where H.264 says that its pixels are not square. Unit 3 makes the two numbers a ratio. */
+function displayShape({ headers, width, height }: VideoTrack): Uint8Array[] {
+  const pixel = headers && spsIn(headers)?.sampleAspect;
+  if (!pixel || pixel.width === pixel.height) return [];
+  return [
+    unsigned(ID.DisplayWidth, width * pixel.width),
+    unsigned(ID.DisplayHeight, height * pixel.height),
+    unsigned(ID.DisplayUnit, 3),
   ];
 }
 

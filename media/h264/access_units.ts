@@ -40,6 +40,11 @@ export class AccessUnitAssembler<Origin = void> {
   /** The parameter sets of dropped data. Some devices never send them again. */
   #rescued: Uint8Array[] = [];
 
+  /** Whether it holds the beginning of an access unit. */
+  get isInUnit(): boolean {
+    return this.#start !== undefined;
+  }
+
   /** Takes a buffer, which is not needed after the call, and gives the units that are complete. */
   push(buffer: Uint8Array, origin: Origin): AccessUnit<Origin>[] {
     if (buffer.length === 0) return [];

@@ -18,6 +18,10 @@ export class H264FrameAssembler<Origin = void> {
   readonly #reader = new H264PictureReader();
   #firstField: H264Frame<Origin> | undefined;
 
+  get isInUnit(): boolean {
+    return this.#assembler.isInUnit || this.#firstField !== undefined;
+  }
+
   push(buffer: Uint8Array, origin: Origin): H264Frame<Origin>[] {
     return this.#framesOf(this.#assembler.push(buffer, origin));
   }

@@ -1,3 +1,4 @@
+import { DamagedFrameError } from "../../base/damage.ts";
 import { V4capError } from "../../base/errors.ts";
 import { LIMITS } from "../../base/limits.ts";
 import type { Frame, FrameRecord, PluginContext, Stream } from "../../capture/contract.ts";
@@ -138,12 +139,16 @@ export class Conversion {
 
   async #deliver(pixels: Pixels, isWhole: boolean): Promise<void> {
     const { warn, fail, deliver } = this.#settings;
+    const leaveOut = (): void =>
+      warn(`${this.#device.path} gives damaged frames, which are left out`);
     if (isWhole && this.#last) {
-      const shape = { ...this.format, headers: this.#inspector.headers };
+      const { shape } = this.#inspector;
       const frame = new CapturedFrame(this.#last.original, shape, pixels);
       frame.field = this.format.field;
-      await Promise.try(deliver, frame).catch(fail);
-    } else warn(`${this.#device.path} gives damaged frames, which are left out`);
+      await Promise.try(deliver, frame).catch((error) =>
+        error instanceof DamagedFrameError ? leaveOut() : fail(error)
+      );
+    } else leaveOut();
     pixels.release();
   }
 }

@@ -23,8 +23,8 @@ type Encode = (picture: Picture, hints: EncodeHints) => Coded | Promise<Coded>;
 /** The way from one format into the output. */
 export interface Encoder {
   readonly method: Method;
-  /** Gets at the pixels of a compressed picture first. A failure costs that picture alone. */
-  readonly decode?: (picture: Picture, headers?: Uint8Array) => Picture | Promise<Picture>;
+  /** Gets at the pixels of a compressed picture first. */
+  readonly decode?: (picture: Picture, picturesBefore?: number) => Picture | Promise<Picture>;
   readonly encode: Encode;
 }
 
@@ -54,8 +54,9 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
     const span = findJpeg(data);
     if (!span) throw new Error("a plugin passed on a JPEG that is cut off or malformed");
     // Some cameras send another size than they agreed to, and players trust the container's.
-    const { width, height } = span;
-    return { ...codedJpeg(plan, picture, cleanJpeg(data, span)!, hints), width, height };
+    const { width, height, second } = { ...span, ...span.fields };
+    const parts = [span, second].flatMap((field) => field ? cleanJpeg(data, field)! : []);
+    return { ...codedJpeg(plan, picture, parts, hints), width, height };
   },
 
   async jpeg(plan) {
@@ -109,10 +110,7 @@ async function loadEncoder(plan: Plan, fourcc: string): Promise<Encoder> {
 
 async function loadDecoder(fourcc: string, toGrey: boolean): Promise<Encoder["decode"]> {
   const kind = findFormat(fourcc)?.kind;
-  if (kind === "h264") {
-    const { decodeKeyframe } = await import("./h264_still.ts");
-    return (picture, headers) => decodeKeyframe(headers!, picture.planes[0]!.data);
-  }
+  if (kind === "h264") return (await import("./h264_still.ts")).decodeStill;
   if (kind !== "jpeg") return undefined;
   const { prepareDecoder, toGray, toRgb } = await import("../../media/pixels/convert.ts");
   await prepareDecoder(fourcc);

@@ -1,33 +1,33 @@
-import type { Ending } from "../../base/summary.ts";
 import type { Frame, Stream } from "../../capture/contract.ts";
-import { isOneField, type Picture } from "../../media/picture.ts";
+import { jpegFields } from "../../media/jpeg_segments.ts";
+import { isOneField } from "../../media/picture.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import type { Plan } from "../plan.ts";
 import type { FieldPairs } from "./field_pairs.ts";
-import { H264Roles } from "./h264_roles.ts";
+import type { H264Selection, H264Selector } from "./h264_selector.ts";
 
 const OUT_OF_ORDER = "A plugin passed on frames twice or out of order. " +
   "Each is written one frame interval after the one before";
 
-/** A whole picture that is to be written. */
-export interface SelectedPicture {
-  /** The frame itself, unless it took two to make the picture. */
-  readonly picture: Picture;
+/** A whole picture that is to be written: the frame itself, unless it took more to make one. */
+export interface SelectedPicture extends H264Selection {
   readonly timeUs: number;
   readonly utc: string;
   readonly instantUs: number;
-  readonly keyframe: boolean;
   /** Whether pictures are known to be missing just before it. */
   readonly followsGap: boolean;
   /** Whether a plugin has held frames back since the picture before. */
   readonly followsSkip: boolean;
 }
 
-/** Finds the pictures in a run's frames: fields are paired, and H.264 starts at a keyframe. */
+/** What frames lack that have made no picture. */
+export type Lack = "headers" | "keyframe" | "field";
+
+/** Finds the pictures in a run's frames: fields are woven, and H.264 starts at a keyframe. */
 export class PictureSelector {
   readonly #plan: Plan;
   readonly #warn: (message: string) => void;
-  readonly #h264: H264Roles;
+  #h264: H264Selector | undefined;
   #fieldPairs: FieldPairs | undefined;
   #nextIndex: number | undefined;
   #followsGap = false;
@@ -37,7 +37,11 @@ export class PictureSelector {
   constructor(plan: Plan, warn: (message: string) => void) {
     this.#plan = plan;
     this.#warn = warn;
-    this.#h264 = new H264Roles(plan, warn);
+  }
+
+  /** Why the last frame made no picture, if it made none. */
+  get lack(): Lack {
+    return this.#h264?.lacksHeaders ? "headers" : this.#h264 ? "keyframe" : "field";
   }
 
   /** For pictures that are missing although no frame was counted as lost. */
@@ -51,36 +55,35 @@ export class PictureSelector {
 
   /** The picture that this frame completes, if it does. */
   async select(frame: Frame, stream: Stream): Promise<SelectedPicture | undefined> {
-    this.#followsGap ||= frame.dropped > 0 || frame.index !== (this.#nextIndex ?? frame.index);
+    const followsGap = frame.dropped > 0 || frame.index !== (this.#nextIndex ?? frame.index);
+    this.#followsGap ||= followsGap;
     this.#nextIndex = frame.index + 1;
-    const isAsItComes = this.#plan.type === "raw";
-    if (!isAsItComes && findFormat(frame.format)?.kind === "h264") {
-      const role = this.#h264.roleOf(frame);
-      return role === "useless" ? undefined : this.#selected(frame, frame, stream, role === "key");
+    const { type, isStills, codec } = this.#plan;
+    if (type === "raw") return this.#selected({ picture: frame }, frame, stream);
+    const kind = findFormat(frame.format)?.kind;
+    if (kind === "h264") {
+      this.#h264 ??= new (await import("./h264_selector.ts")).H264Selector(isStills, this.#warn);
+      const selection = this.#h264.select(frame, followsGap);
+      return selection && this.#selected(selection, frame, stream);
+    }
+    if (kind === "jpeg" && codec !== "copy" && jpegFields(frame.data)) {
+      const picture = await (await import("./field_pairs.ts")).wovenJpeg(frame);
+      return this.#selected({ picture }, frame, stream);
     }
     // A stream of one field alone is pictures as they are. Any other may turn to alternate fields.
-    if (isAsItComes || !isOneField(frame) || isOneField(stream)) {
-      return this.#selected(frame, frame, stream);
+    if (!isOneField(frame) || isOneField(stream)) {
+      return this.#selected({ picture: frame }, frame, stream);
     }
     this.#fieldPairs ??= new (await import("./field_pairs.ts")).FieldPairs();
     const pair = await this.#fieldPairs.add(frame);
-    return pair && this.#selected(pair.picture, pair.first, stream);
+    return pair && this.#selected({ picture: pair.picture }, pair.first, stream);
   }
 
-  /** Says why a run that ended in this way has written nothing, unless that goes without saying. */
-  explainEmpty(ended: Ending | null): void {
-    const isAtLimit = ended === "frames" || ended === "duration";
-    if (this.#h264.isWaiting) {
-      const error = this.#h264.noKeyframe("Capture for longer");
-      // Any other end has a reason of its own, which the exit status is for.
-      if (isAtLimit) throw error;
-      if (ended !== "error") this.#warn(error.message);
-    } else if (isAtLimit || ended === "plugin") {
-      this.#warn("No frame reached the output, so nothing was written");
-    }
-  }
-
-  #selected(picture: Picture, first: Frame, { fps }: Stream, keyframe = true): SelectedPicture {
+  #selected(
+    selection: Pick<H264Selection, "picture"> & Partial<H264Selection>,
+    first: Frame,
+    { fps }: Stream,
+  ): SelectedPicture {
     const [followsGap, followsSkip] = [this.#followsGap, this.#followsSkip];
     this.#followsGap = this.#followsSkip = false;
     // Players need times that rise.
@@ -88,6 +91,14 @@ export class PictureSelector {
     if (!isInOrder) this.#warn(OUT_OF_ORDER);
     this.#lastUs = isInOrder ? first.timeUs : this.#lastUs + Math.ceil(1e6 / (fps ?? 30));
     const [timeUs, instantUs] = [this.#lastUs, first.instantUs + this.#lastUs - first.timeUs];
-    return { picture, timeUs, instantUs, utc: first.utc, keyframe, followsGap, followsSkip };
+    return {
+      keyframe: true,
+      ...selection,
+      timeUs,
+      instantUs,
+      utc: first.utc,
+      followsGap,
+      followsSkip,
+    };
   }
 }

@@ -75,12 +75,15 @@ function encoding({ quality, transform }: Plan, type: "mp4" | "webm", track: Vid
   // Every other format has been transformed before it gets here.
   const changes = isH264 && transform ? filtersFor(transform) : [];
   const isCopied = isH264 && type === "mp4" && changes.length === 0 && quality === undefined;
-  if (isCopied) return ["-c:v", "copy"];
+  // ffmpeg does not take every place to start for a keyframe, and would wait for one.
+  if (isCopied) return words("-c:v copy -copyinkf");
   const { args, factor, step } = ENCODERS[type];
   const filters = [
     ...changes,
     // What browsers play: 4:2:0 in limited range, which takes even sides.
-    "scale=ceil(iw/2)*2:ceil(ih/2)*2:out_range=tv,setsar=1,format=yuv420p",
+    "scale=ceil(iw/2)*2:ceil(ih/2)*2:out_range=tv,format=yuv420p",
+    // H.264 alone states the shape of its pixels.
+    ...isH264 ? [] : ["setsar=1"],
   ];
   const { matrix, primaries, transfer } = colourCodes(track.colour);
   return [

@@ -12,6 +12,7 @@ export class OpenFile {
   readonly track: VideoTrack;
   readonly #muxer: Muxer;
   readonly #sound: FileSound | undefined;
+  readonly #startUs: number;
   /** The time of the picture that is shown last so far. */
   #lastUs: number;
 
@@ -23,7 +24,7 @@ export class OpenFile {
     sound: FileSound | undefined,
   ) {
     this.track = first.track;
-    this.#lastUs = first.timeUs;
+    this.#startUs = this.#lastUs = first.timeUs;
     this.#muxer = muxer;
     this.#sound = sound;
   }
@@ -44,6 +45,8 @@ export class OpenFile {
   }
 
   async write(packet: PicturePacket): Promise<void> {
+    // A B-frame that is shown before the file's first picture builds on one that the file lacks.
+    if (packet.coding && packet.timeUs < this.#startUs) return packet.release();
     if (this.#sound) {
       if (this.isLeftOutBefore(packet)) this.#sound.mute(this.endUs, packet.timeUs);
       await this.#writeSound(this.#sound, packet.timeUs);

@@ -1,5 +1,6 @@
 import type { Pending } from "../../base/pending.ts";
 import type { Packet, VideoTrack } from "../../media/containers/track.ts";
+import type { H264Picture } from "../../media/h264/pictures.ts";
 
 /** A picture's packet on its way into a file. */
 export interface PicturePacket extends Packet<VideoTrack> {
@@ -8,6 +9,8 @@ export interface PicturePacket extends Packet<VideoTrack> {
   readonly instantUs: number;
   /** Whether a plugin has held frames back since the packet before. */
   readonly followsSkip: boolean;
+  /** What an H.264 picture says of itself. */
+  readonly coding?: H264Picture;
   /** Gives back the memory of its parts. It may be called more than once. */
   readonly release: () => void;
 }

@@ -2,7 +2,7 @@ import { messageOf } from "../../base/errors.ts";
 import type { Frame } from "../../capture/contract.ts";
 import { joinBytes } from "../../media/bytes.ts";
 import { encodeJpeg } from "../../media/codecs/jpeg.ts";
-import { cleanJpeg } from "../../media/jpeg_segments.ts";
+import { cleanJpeg, jpegFields } from "../../media/jpeg_segments.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 
 /** A picture is followed by a rest this many times as long as it took: the capture comes first. */
@@ -81,7 +81,7 @@ export class LivePictures {
   }
 
   async #jpegOf(frame: Frame): Promise<Uint8Array | undefined> {
-    if (this.#isJpeg) {
+    if (this.#isJpeg && !jpegFields(frame.data)) {
       const parts = cleanJpeg(frame.data);
       return parts && joinBytes(parts);
     }

@@ -1,0 +1,150 @@
+import type { Memory } from "../../ffi/system.ts";
+import { type H264Frame, H264FrameAssembler } from "../../media/h264/frames.ts";
+import { BUF_FLAG } from "../../v4l2/abi.ts";
+import { Buffer } from "../queue/buffer.ts";
+import type { ActiveStream } from "./active_stream.ts";
+import type { BufferBudget } from "./buffer_budget.ts";
+import type { Supply } from "./loan.ts";
+
+/** What the driver said of the buffer in which a picture began. */
+interface Origin {
+  readonly buffer: Buffer;
+  readonly state: Partial<Buffer> & Pick<Buffer, "dequeuedUs">;
+  /** How many sequence numbers the stream had shown by then. */
+  readonly numbers: number;
+  /** How many of the pictures that began in it have been given. */
+  pictures: number;
+}
+
+/** Pictures that began in one buffer have one stamp. Each is timed this long after the one before. */
+const SHARED_SPACING_US = 2000;
+
+/** Ordinary memory. Nothing writes to it again, so nothing needs to be recalled. */
+function memoryOf(bytes: Uint8Array<ArrayBuffer>): Memory {
+  const nothing = (): void => {};
+  return {
+    length: bytes.length,
+    address: 0n,
+    bytes,
+    lend: () => bytes.buffer,
+    recall: nothing,
+    free: nothing,
+  };
+}
+
+/**
+ * An H.264 stream's buffers, one for each picture, however the device cuts the stream. A driver's
+ * buffer that holds just one is passed on as it is, and so is one that holds nothing of use.
+ */
+export class AccessUnits implements Supply {
+  readonly budget: BufferBudget;
+  readonly #active: ActiveStream;
+  readonly #assembler = new H264FrameAssembler<Origin>();
+  readonly #ready: Buffer[] = [];
+  #sequence: number | null = null;
+  #numbers = 0;
+  #given = 0;
+  #givenUs: number | undefined;
+  #hasAsked = false;
+
+  constructor(active: ActiveStream) {
+    this.budget = active.pump.budget;
+    this.#active = active;
+  }
+
+  get isSpent(): boolean {
+    const { isSpent, interruption } = this.#active.pump;
+    if (!isSpent) return false;
+    const isWhole = interruption?.kind === "end-of-stream";
+    this.#giveAll(isWhole ? this.#assembler.flush() : this.#assembler.interrupt());
+    return this.#ready.length === 0;
+  }
+
+  take(): Buffer | undefined {
+    for (let buffer; this.#ready.length === 0 && (buffer = this.#active.pump.take());) {
+      this.#add(buffer);
+    }
+    return this.#ready.shift();
+  }
+
+  takeBack(buffer: Buffer): void {
+    if (buffer.index >= 0) this.#active.pump.takeBack(buffer);
+  }
+
+  #add(buffer: Buffer): void {
+    const {
+      flags,
+      field,
+      sequence,
+      timestampUs,
+      timecode,
+      queuedUs,
+      dequeuedUs,
+      exposureUs,
+      unsent,
+    } = buffer;
+    const state = {
+      flags,
+      field,
+      sequence,
+      timestampUs,
+      timecode,
+      queuedUs,
+      dequeuedUs,
+      exposureUs,
+      unsent,
+    };
+    const step = (sequence ?? 0) - (this.#sequence ?? (sequence ?? 0) - 1);
+    this.#sequence = sequence;
+    const origin = { buffer, state, numbers: this.#numbers += Number(step !== 0), pictures: 0 };
+    const { dataOffset, bytesUsed } = buffer.planes[0]!;
+    const isSpoiled = (flags & BUF_FLAG.ERROR) !== 0 || bytesUsed <= dataOffset;
+    if (isSpoiled || step > 1) this.#giveAll(this.#assembler.interrupt());
+    if (isSpoiled) return this.#give(buffer, origin);
+    const bytes = buffer.access(([memory]) => memory!.subarray(dataOffset, bytesUsed));
+    const frames = this.#assembler.push(bytes, origin);
+    if (frames.length === 0 && !this.#assembler.isInUnit) return this.#give(buffer, origin);
+    this.#giveAll(frames, bytes.length);
+    if (this.#ready.at(-1) !== buffer) this.#active.pump.takeBack(buffer);
+    if (dequeuedUs - (this.#givenUs ??= dequeuedUs) > this.#active.timeoutUs) {
+      this.#active.pump.interrupt({
+        kind: "damaged",
+        advice: "Its H.264 holds no picture. Try another --format",
+      });
+    }
+  }
+
+  /** `wholeLength` is that of the buffer just added. */
+  #giveAll(frames: readonly H264Frame<Origin>[], wholeLength?: number): void {
+    for (const { bytes, origin, isView, headers } of frames) {
+      const isWholeBuffer = isView && bytes.length === wholeLength;
+      this.#give(isWholeBuffer ? origin.buffer : bufferOf(bytes.slice(), origin), origin);
+      if (headers || this.#hasAsked) continue;
+      this.#hasAsked = true;
+      this.#active.askForKeyframe();
+    }
+  }
+
+  #give(buffer: Buffer, origin: Origin): void {
+    this.#given++;
+    this.#givenUs = origin.state.dequeuedUs;
+    origin.pictures++;
+    // A sequence that stands still is left to the count of losses, which then goes by time.
+    buffer.spareNumbers = this.#numbers > 1 ? origin.numbers - this.#given : 0;
+    this.#ready.push(buffer);
+  }
+}
+
+function bufferOf(
+  bytes: Uint8Array<ArrayBuffer>,
+  { buffer: { handle, type }, state, pictures }: Origin,
+): Buffer {
+  const buffer = Object.assign(new Buffer(handle, type, "read", -1), state);
+  Object.assign(buffer.addPlane(bytes.length), {
+    bytesUsed: bytes.length,
+    memory: memoryOf(bytes),
+  });
+  if (pictures === 0) return buffer;
+  const dequeuedUs = state.dequeuedUs + pictures * SHARED_SPACING_US;
+  return Object.assign(buffer, { timestampUs: null, exposureUs: undefined, unsent: 0, dequeuedUs });
+}

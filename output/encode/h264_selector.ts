@@ -1,0 +1,72 @@
+import type { Frame } from "../../capture/contract.ts";
+import { scanH264 } from "../../media/h264.ts";
+import { type H264Picture, H264PictureReader } from "../../media/h264/pictures.ts";
+import { H264StillCollector } from "../../media/h264/still.ts";
+import type { Picture } from "../../media/picture.ts";
+
+const ONLY_KEYFRAMES = "Stills from H.264 are taken from keyframes alone: use --format to get more";
+
+/** An H.264 picture that can be written. */
+export interface H264Selection {
+  /** The frame, or for a still all of the stream that a decoder needs. */
+  readonly picture: Picture;
+  readonly keyframe: boolean;
+  readonly coding?: H264Picture;
+  /** For a still: how many unfinished pictures a decoder gives before it. */
+  readonly picturesBefore?: number;
+}
+
+/** Tells which H.264 frames can be written: one is of use only after headers and a place to start. */
+export class H264Selector {
+  /** Whether a keyframe has come that lacked its headers, and none with them since. */
+  lacksHeaders = false;
+  readonly #warn: (message: string) => void;
+  readonly #reader = new H264PictureReader();
+  readonly #stills: H264StillCollector | undefined;
+  #headers: Uint8Array | undefined;
+  /** The size of the pictures since the start that they build on. */
+  #decodableSize: string | undefined;
+  #markedStarts = 0;
+  /** Whether the frame before gave a still. */
+  #hasGivenStill = false;
+
+  constructor(isStills: boolean, warn: (message: string) => void) {
+    this.#stills = isStills ? new H264StillCollector() : undefined;
+    this.#warn = warn;
+  }
+
+  select(frame: Frame, followsGap: boolean): H264Selection | undefined {
+    const { data, headers, width, height } = frame;
+    if (headers && headers !== this.#headers) this.#reader.read(this.#headers = headers);
+    const coding = this.#reader.read(data);
+    this.lacksHeaders = !headers && (this.lacksHeaders || scanH264(data)?.keyframe === true);
+    const [size, keyframe] = [`${width}x${height}`, this.#isStart(coding)];
+    if (keyframe) this.#decodableSize = size;
+    if (!this.#stills) {
+      return size === this.#decodableSize ? { picture: frame, keyframe, coding } : undefined;
+    }
+    if (followsGap) this.#stills.reset();
+    const still = this.#stills.add({ bytes: data, picture: coding, headers });
+    if (!still && this.#hasGivenStill && !followsGap) this.#warn(ONLY_KEYFRAMES);
+    this.#hasGivenStill = still !== undefined;
+    if (!still) return undefined;
+    const { format, colour, field } = frame;
+    const picture = {
+      format,
+      width,
+      height,
+      colour,
+      field,
+      planes: [{ data: still.stream, stride: 0 }],
+    };
+    return { picture, keyframe: true, picturesBefore: still.picturesBefore };
+  }
+
+  /** Later pictures may refer past a mere intra picture, so it serves only where there is no better. */
+  #isStart(coding: H264Picture | undefined): boolean {
+    if (!coding?.start) return false;
+    if (coding.start === "intra") return this.#markedStarts < 2;
+    this.#markedStarts++;
+    return true;
+  }
+}
