@@ -27,6 +27,13 @@ const libyuv = optionalLibrary(["libyuv.so.0", "libyuv.so.1", "libyuv.so"], {
   UYVYToI422: SPLIT_PACKED,
   SplitUVPlane: { parameters: [...BLOCK, ...BLOCK, ...BLOCK, ...SIZE], result: "void" },
   ARGBPolynomial: { parameters: [...BLOCK, ...BLOCK, "buffer", ...SIZE], result: "i32" },
+  TransposePlane: { parameters: [...BLOCK, ...BLOCK, ...SIZE], result: "void", optional: true },
+  InterpolatePlane: {
+    // Addresses as numbers, since a view for each row would cost more than blending it.
+    parameters: ["usize", "i32", "usize", "i32", "usize", "i32", ...SIZE, "i32"],
+    result: "i32",
+    optional: true,
+  },
   I420ToRGB24Matrix: TO_RGB,
   I422ToRGB24Matrix: TO_RGB,
   I444ToRGB24Matrix: TO_RGB,
@@ -110,4 +117,55 @@ export function planarToRgb(
     width,
     height,
   );
+}
+
+/** One row made of two. Rows -1 to -32 are spare ones, for results on the way. */
+export interface RowBlend {
+  readonly upperRow: number;
+  readonly lowerRow: number;
+  /** The lower row's share, from 0 to 255 of 256. */
+  readonly fraction: number;
+  readonly into: number;
+}
+
+const SPARE_ROWS = 32;
+let spareRows = new Uint8Array();
+
+const addressOf = (data: ArrayBufferView): number =>
+  Number(Deno.UnsafePointer.value(Deno.UnsafePointer.of(data as BufferSource)));
+
+/** Whether `blendRows` and `transposeBytes` may be called. */
+export function canBlendRows(): boolean {
+  return Boolean(libyuv()?.InterpolatePlane && libyuv()?.TransposePlane);
+}
+
+/** Makes rows of `width` bytes in `target`. Row 0 of `source` is `start` bytes into its data. */
+export function blendRows(
+  source: StridedBytes & { readonly start?: number },
+  blends: readonly RowBlend[],
+  target: StridedBytes,
+  width: number,
+): void {
+  // Deno takes a number for a `usize`, though its types ask for a bigint, which is slower.
+  const interpolate = libyuv()!.InterpolatePlane as unknown as (...words: number[]) => number;
+  if (spareRows.length < SPARE_ROWS * width) spareRows = new Uint8Array(SPARE_ROWS * width);
+  const from = addressOf(source.data) + (source.start ?? 0);
+  const [to, spare] = [addressOf(target.data), addressOf(spareRows)];
+  const locate = (row: number, first: number, stride: number): number =>
+    row < 0 ? spare + ~row * width : first + row * stride;
+  for (const { upperRow, lowerRow, fraction, into } of blends) {
+    const upper = locate(upperRow, from, source.stride);
+    const lower = locate(lowerRow, from, source.stride);
+    interpolate(upper, 0, lower, 0, locate(into, to, target.stride), 0, width, 1, fraction);
+  }
+}
+
+/** Makes a row of `target` from each of the `width` columns of `source`. */
+export function transposeBytes(
+  source: StridedBytes,
+  target: StridedBytes,
+  width: number,
+  height: number,
+): void {
+  libyuv()!.TransposePlane!(...block(source), ...block(target), width, height);
 }

@@ -1,6 +1,7 @@
 import { parseChoice, parseInteger } from "../base/values.ts";
-import type { Frame, Plugin } from "../capture/contract.ts";
-import type { Image, Orientation } from "../media/picture.ts";
+import type { Frame, Plugin, PluginContext } from "../capture/contract.ts";
+import { type Image, isOneField, type Orientation } from "../media/picture.ts";
+import type { CropArea, CropOf } from "../media/pixels/crop_area.ts";
 import { sidesOf } from "../media/pixels/orient.ts";
 import { GLYPH, hasDot } from "./stamp_font.ts";
 
@@ -27,12 +28,17 @@ export default ({
   const corner = parseChoice("stamp position", position, CORNERS);
   const fixedDot = scale === "auto" ? undefined : parseInteger("stamp scale", scale, 1, 64);
   let orientation: Orientation = {};
+  let cropOf: CropOf | undefined;
   return {
-    start: (_, context) => orientation = context.orientation,
+    start(_, context: PluginContext & { readonly crop?: CropOf }) {
+      orientation = context.orientation;
+      cropOf = context.crop;
+    },
     frame(frame) {
       const image = frame.format === "GREY" ? frame.gray() : frame.rgb();
-      const dot = fixedDot ?? Math.max(1, Math.round(Math.min(image.width, image.height) / 240));
-      const canvas = upright(image, orientation);
+      const area = writtenArea(image, isOneField(frame), cropOf);
+      const canvas = upright(image, area, orientation);
+      const dot = fixedDot ?? dotFor(canvas, area);
       draw(canvas, wrap(fillIn(text, frame), canvas.width / dot), corner, dot);
       return image;
     },
@@ -68,17 +74,42 @@ interface Canvas {
   paint(x: number, y: number, level: number): void;
 }
 
-function upright(image: Image, orientation: Orientation): Canvas {
+/** The part of an image that is written. A crop counts the rows of both fields. */
+function writtenArea({ width, height }: Image, isField: boolean, cropOf?: CropOf): CropArea {
+  if (!cropOf) return { x: 0, y: 0, width, height, scaled: { width, height } };
+  if (!isField) return cropOf({ width, height });
+  const area = cropOf({ width, height: 2 * height });
+  return { ...area, y: area.y >> 1, height: Math.ceil(area.height / 2) };
+}
+
+function dotFor({ width, height }: Canvas, area: CropArea): number {
+  const side = Math.min(width, height);
+  // Scaling down softens single pixels, so dots are larger wherever there is room.
+  const least = width * height < area.width * area.height && side >= 180 ? 2 : 1;
+  return Math.max(least, Math.round(side / 240));
+}
+
+/** Where the area is scaled down, a pixel of the canvas is a block of the image. */
+function upright(image: Image, area: CropArea, orientation: Orientation): Canvas {
   const depth = image.format === "GREY" ? 1 : 3;
-  const { across, down } = sidesOf(image, orientation);
-  const offset = ({ axis, size, isReversed }: typeof across, at: number): number =>
-    (isReversed ? size - 1 - at : at) * (axis === "x" ? depth : depth * image.width);
+  const width = Math.min(area.width, area.scaled.width);
+  const height = Math.min(area.height, area.scaled.height);
+  const { across, down } = sidesOf({ width, height }, orientation);
+  const place = ({ size, isReversed }: typeof across, at: number): number =>
+    isReversed ? size - 1 - at : at;
+  const columnAt = (x: number): number => area.x + Math.round(x * area.width / width);
+  const rowAt = (y: number): number => area.y + Math.round(y * area.height / height);
   return {
     width: across.size,
     height: down.size,
     paint(x, y, level): void {
-      const start = offset(across, x) + offset(down, y);
-      for (let i = 0; i < depth; i++) image.data[start + i] = level;
+      const column = across.axis === "x" ? place(across, x) : place(down, y);
+      const row = across.axis === "x" ? place(down, y) : place(across, x);
+      const [left, right] = [columnAt(column) * depth, columnAt(column + 1) * depth];
+      for (let line = rowAt(row), end = rowAt(row + 1); line < end; line++) {
+        const start = line * image.width * depth;
+        for (let at = left; at < right; at++) image.data[start + at] = level;
+      }
     },
   };
 }

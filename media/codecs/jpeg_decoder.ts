@@ -1,5 +1,6 @@
 // JPEG to pixels, by libturbojpeg or the embedded codec.
 
+import { recycle } from "../../base/copies.ts";
 import { messageOf } from "../../base/errors.ts";
 import { decompress, hasTurbojpeg } from "../../ffi/turbojpeg.ts";
 import { joinBytes } from "../bytes.ts";
@@ -9,8 +10,11 @@ import { cleanJpeg, findJpeg, type JpegSpan } from "../jpeg_segments.ts";
 import type { Image } from "../picture.ts";
 import { findFormat, pictureOf } from "../pixels/formats.ts";
 import { fillShrunkGray, type Shrink } from "../pixels/gray.ts";
-import { outputBytes } from "../pixels/planes.ts";
+import { outputBytes, recycledBytes } from "../pixels/planes.ts";
 import { fillRgb } from "../pixels/rgb.ts";
+import { samplesIn } from "../pixels/samples.ts";
+import { scaleSamples } from "../pixels/scale_samples.ts";
+import type { Weights } from "../pixels/weights.ts";
 import { DamagedJpegError, UnsupportedJpegError } from "./jpeg_errors.ts";
 import type { WasmDecoding } from "./jpeg_wasm.ts";
 
@@ -91,16 +95,29 @@ function fillFromWasm(jpeg: Uint8Array, report: ScanReport, image: Image, shrink
   if (decoded.hasComplaint && hasNoSurplus && decoded.data.every((byte) => byte === 0)) {
     throw new Error("its data is not valid");
   }
-  if (image.format === "GREY") fillShrunkGray(pictureOf(decoded), image.data, shrink);
-  else {fillRgb(
-      pictureOf(decoded),
-      image.data,
-      8,
-      shrink === 1 ? undefined : {
-        columns: new Int32Array(image.width).map((_, x) => x * shrink),
-        rows: new Int32Array(image.height).map((_, y) => y * shrink),
-      },
-    );}
+  const whole = shrink === 1 ? image.data : recycledBytes(
+    decoded.width * decoded.height * COMPONENTS[image.format as JpegOutput],
+  );
+  if (image.format === "GREY") fillShrunkGray(pictureOf(decoded), whole, 1);
+  else fillRgb(pictureOf(decoded), whole, 8);
+  if (shrink === 1) return;
+  averageBlocks({ ...decoded, data: whole }, shrink, image);
+  recycle(whole);
+}
+
+/** What libjpeg's reduced decoding comes to, which the embedded codec does not offer. */
+function averageBlocks({ width, height, data }: Image, shrink: Shrink, target: Image): void {
+  const components = COMPONENTS[target.format as JpegOutput];
+  const means = (size: number, count: number): Weights => {
+    const firsts = Array.from({ length: count }, (_, place) => place * shrink);
+    const lengths = firsts.map((first) => Math.min(shrink, size - first));
+    return { firsts, shares: lengths.map((length) => Array(length).fill(1 / length)) };
+  };
+  const [across, down] = [means(width, target.width), means(height, target.height)];
+  for (let index = 0; index < components; index++) {
+    const to = samplesIn(target.data, target.width, target.height, components, index);
+    scaleSamples(samplesIn(data, width, height, components, index), across, down, to);
+  }
 }
 
 /** Why a codec gave up on a JPEG in whose scans no damage was found. */

@@ -31,7 +31,7 @@ export function levelsOf(picture: Picture, index: number): Levels {
 }
 
 /** Whether a channel can be used where it lies, with no unpacking. */
-function isBytes({ bits, wordBytes }: Channel): boolean {
+export function isBytes({ bits, wordBytes }: Channel): boolean {
   return bits === 8 && wordBytes === 1;
 }
 

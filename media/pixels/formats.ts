@@ -176,6 +176,14 @@ export function findFormat(fourccOrName: string): PixelFormat | undefined {
   return row && formatOf(row);
 }
 
+/** The fourcc of the mosaic that is stored like `format`, but has another pattern. */
+export function withPattern({ depth, channels }: PixelFormat, pattern: string): string {
+  return allFormats().find((other) =>
+    other.pattern === pattern && other.depth === depth &&
+    other.channels[0]!.packing === channels[0]!.packing
+  )!.fourcc;
+}
+
 /** A tightly packed image as a picture over the same memory. YUV is taken as limited BT.601. */
 export function pictureOf({ format: name, width, height, data }: Image): Picture {
   const format = typeof name === "string" ? findFormat(name) : undefined;

@@ -3,8 +3,8 @@
 import type { Field, Orientation, Picture } from "../picture.ts";
 import { readChannel, writeChannel } from "./channels.ts";
 import { toRgb } from "./convert.ts";
-import { allFormats, pictureOf, type PixelFormat } from "./formats.ts";
-import { blankPicture, convertibleFormat, woven } from "./planes.ts";
+import { pictureOf, type PixelFormat, withPattern } from "./formats.ts";
+import { blankPicture, convertibleFormat, recycledBytes, woven } from "./planes.ts";
 import { remapSamples, tapsFor } from "./samples.ts";
 
 /** One side of the result: the source's axis that it runs along, and in which direction. */
@@ -44,7 +44,7 @@ export function orient(picture: Picture, { rotate, flip }: Orientation): Picture
     height: down.size,
     colour: source.colour,
     field: orientedField(source.field, down),
-  });
+  }, recycledBytes);
 
   for (const [index, { subsampling }] of format.channels.entries()) {
     const from = readChannel(source, index);
@@ -66,17 +66,14 @@ export function orient(picture: Picture, { rotate, flip }: Orientation): Picture
 
 /** A mosaic's pattern starts at whichever corner has become the top left. */
 function orientedFourcc(format: PixelFormat, across: Side, down: Side): string {
-  const { pattern, depth, channels } = format;
+  const { pattern } = format;
   if (!pattern) return format.fourcc;
   const place = (side: Side, at: number) =>
     (sourcePixel(side, at) & 1) * (side.axis === "x" ? 1 : 2);
   const turned = [0, 1, 2, 3].map((n) => pattern[place(across, n & 1) + place(down, n >> 1)]).join(
     "",
   );
-  return allFormats().find((other) =>
-    other.pattern === turned && other.depth === depth &&
-    other.channels[0]!.packing === channels[0]!.packing
-  )!.fourcc;
+  return withPattern(format, turned);
 }
 
 /** Fields that have become columns are fields no longer; turning rows over may swap them. */

@@ -1,5 +1,6 @@
 // Whole rows of a picture, whatever they hold.
 
+import { copyOf } from "../../base/copies.ts";
 import { V4capError } from "../../base/errors.ts";
 import type { Picture, Plane } from "../picture.ts";
 import { findFormat, type PixelFormat, planeSizes, tightStrides } from "./formats.ts";
@@ -46,14 +47,24 @@ export function rowsOf({ format, width, height, planes }: Picture): Rows[] {
   });
 }
 
+/** Never written, so it takes no memory. */
+let zeros = new Uint8Array();
+
+/** Zeroed bytes, in memory that `recycle` was given where there is some. */
+export function recycledBytes(length: number): Uint8Array {
+  if (zeros.length < length) zeros = new Uint8Array(length);
+  return copyOf(zeros.subarray(0, length));
+}
+
 /** A zeroed, tightly packed picture. */
 export function blankPicture(
   { format, width, height, colour, field }: Omit<Picture, "planes">,
+  allocate: (length: number) => Uint8Array = (length) => new Uint8Array(length),
 ): Picture {
   const layout = rawFormat(format);
   const strides = tightStrides(layout, width);
   const planes = planeSizes(layout, width, height).map((size, index) => ({
-    data: new Uint8Array(size),
+    data: allocate(size),
     stride: strides[index]!,
   }));
   return { format: layout.fourcc, width, height, planes, colour, field };
