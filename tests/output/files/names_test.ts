@@ -1,0 +1,67 @@
+import assert from "node:assert/strict";
+import { checkWritable } from "../../../output/bytes/destination.ts";
+import { DATE_FIELDS } from "../../../output/files/date_fields.ts";
+import { createFolders, firstToCreate } from "../../../output/files/folders.ts";
+import { fixedStartOf, nameShapeOf, nextCounter } from "../../../output/files/name_matching.ts";
+import { expandName, FileNames, hasCounter, isPattern } from "../../../output/files/names.ts";
+import { ROOT, run, testInFolder } from "../../support/cli.ts";
+
+const NOON = "2026-06-15T12:00:00.123456Z";
+
+async function inZone(TZ, script, cwd) {
+  const code = `import * as names from "${ROOT}/output/files/names.ts"; ${script}`;
+  return (await run([Deno.execPath(), "eval", code], { env: { TZ }, cwd })).stdout;
+}
+
+Deno.test("date patterns are in local time, as date(1) writes them", async () => {
+  const letters = Object.keys(DATE_FIELDS).filter((letter) => letter !== "Z");
+  const pattern = letters.map((letter) => `%${letter}`).join("_") + "%%d";
+  const times = Array.from({ length: 200 }, (_, n) => new Date(1798e9 + n * 37e7).toISOString());
+  const TZ = "America/St_Johns";
+  const ours = await inZone(
+    TZ,
+    `for (const utc of ${
+      JSON.stringify(times)
+    }) console.log(names.expandName("${pattern}", 0, utc))`,
+  );
+  const input = new TextEncoder().encode(times.join("\n"));
+  const theirs = await run(["date", "-f", "-", `+${pattern}`], { input, env: { TZ, LC_ALL: "C" } });
+  assert.equal(ours, theirs.stdout);
+  for (const name of ours.trimEnd().split("\n")) assert.match(name, nameShapeOf(pattern));
+});
+
+Deno.test("other names keep their meaning", () => {
+  for (const name of ["100%.jpg", "%m%H.jpg", "a%%b.jpg", "%%Y.jpg"]) {
+    assert.deepEqual([isPattern(name), expandName(name, 7, NOON)], [false, name]);
+  }
+  assert.equal(expandName("%m-%d.jpg", 7, NOON), "%m-7.jpg");
+  assert.equal(expandName("%Y-%02d-%q-{time}", 7, NOON), "2026-07-%q-2026-06-15T12-00-00.123Z");
+  assert.deepEqual(["%Y%m%d.jpg", "%F-%04d.jpg"].map(hasCounter), [false, true]);
+});
+
+testInFolder("the repeated hour and the same second replace nothing", async (cwd) => {
+  const script = `
+    const files = new names.FileNames("%H%M%S.mkv", true);
+    for (const time of ["00:30", "00:30", "00:40", "01:30", "01:40"]) {
+      const name = files.next("2026-10-25T" + time + ":00.000000Z");
+      Deno.writeTextFileSync(name, "", { createNew: true });
+      console.log(name);
+    }`;
+  assert.deepEqual(
+    (await inZone("Europe/Berlin", script, cwd)).trim().split("\n"),
+    ["023000.mkv", "023000-1.mkv", "024000.mkv", "023000-2.mkv", "024000-1.mkv"],
+  );
+});
+
+testInFolder("a pattern's folders are created, but not by the check", async (dir) => {
+  const [pattern, path] = [`${dir}/door/%F/%04d.jpg`, `${dir}/door/2026-06-15/0041.jpg`];
+  assert.equal(fixedStartOf(pattern), `${dir}/door/`);
+  await checkWritable(await firstToCreate(pattern, path));
+  await createFolders(path, path);
+  assert.deepEqual([...Deno.readDirSync(dir)], []);
+  assert.equal(await nextCounter(pattern), 0);
+  await createFolders(pattern, path);
+  Deno.writeTextFileSync(path, "");
+  Deno.writeTextFileSync(path.replace("0041.jpg", "0099.png"), "");
+  assert.match(new FileNames(pattern, false, await nextCounter(pattern)).next(NOON), /0042\.jpg$/);
+});
