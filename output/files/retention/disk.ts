@@ -1,0 +1,20 @@
+// What the file system of a folder says of itself.
+
+/**
+ * `statfs` types whose inode numbers outlast a mount: ext4, XFS, Btrfs, F2FS, ZFS, tmpfs and NFS.
+ * FAT and many network disks make theirs up.
+ */
+const LASTING_INODES = [0xef53, 0x58465342, 0x9123683e, 0xf2f52010, 0x2fc12fc1, 0x01021994, 0x6969];
+
+export interface DiskState {
+  /** What a user other than root may still write. */
+  readonly freeBytes: number;
+  readonly hasLastingInodes: boolean;
+}
+
+export async function diskStateOf(folder: string): Promise<DiskState> {
+  // A bundle hoists a static import, and every command would wait for it.
+  const { statfs } = await import("node:fs/promises");
+  const { type, bavail, bsize } = await statfs(folder);
+  return { freeBytes: bavail * bsize, hasLastingInodes: LASTING_INODES.includes(type >>> 0) };
+}
