@@ -14,7 +14,14 @@
  */
 
 export { type ErrorCode, V4capError } from "./base/errors.ts";
-export type { Ending, Figures, SoundSummary, Spread, Summary } from "./base/summary.ts";
+export type {
+  Ending,
+  ExtraSummary,
+  Figures,
+  SoundSummary,
+  Spread,
+  Summary,
+} from "./base/summary.ts";
 export type { Duration } from "./base/values.ts";
 export { type Camera, open } from "./jobs/camera.ts";
 export type {
@@ -38,7 +45,8 @@ export { forward, type ForwardOptions } from "./jobs/forward.ts";
 export { play } from "./jobs/play.ts";
 export type { PlayOptions } from "./jobs/playing/options.ts";
 export { record } from "./jobs/record.ts";
-export type { FileOptions, RecordOptions } from "./jobs/record_options.ts";
+export type { AssumeOptions } from "./jobs/assume_options.ts";
+export type { ExtraOptions, FileOptions, RecordOptions } from "./jobs/record_options.ts";
 export { type Report, report } from "./jobs/report/report.ts";
 export { snap, type SnapOptions } from "./jobs/snap.ts";
 export { watch } from "./jobs/watch.ts";

@@ -48,6 +48,22 @@ export interface SoundSummary {
   readonly level: number;
 }
 
+/** What became of one extra output. */
+export interface ExtraSummary {
+  /** Its name or pattern. */
+  readonly name: string;
+  /** Frames that it took. */
+  readonly frames: number;
+  /** Frames that were due, and that it left out because it was behind or had failed. */
+  readonly dropped: number;
+  /** How many files it finished. */
+  readonly files: number;
+  /** Bytes handed to it. */
+  readonly bytes: number;
+  /** Its latest failure; `null` if it had none. */
+  readonly error: string | null;
+}
+
 /** Why a run ended. */
 export type Ending =
   | "frames"
@@ -78,4 +94,6 @@ export interface Summary extends Figures {
   readonly bytes: number;
   /** `null` without `audio`. */
   readonly sound: SoundSummary | null;
+  /** One for each of `also`. The figures above are the main output's alone. */
+  readonly also: readonly ExtraSummary[];
 }

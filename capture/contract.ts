@@ -1,7 +1,8 @@
 // What plugins and scripts see. Every name here is public and stays.
 
-import type { SoundSummary, Summary } from "../base/summary.ts";
+import type { ExtraSummary, SoundSummary, Summary } from "../base/summary.ts";
 import type { Colour, Field, Image, Orientation, Picture } from "../media/picture.ts";
+import type { CropOf } from "../media/pixels/crop_area.ts";
 
 /** How frames get from the driver into memory. */
 export type IoMethod = "read" | "mmap" | "userptr" | "dmabuf";
@@ -182,6 +183,10 @@ export interface Output extends Plugin {
   readonly sound?: SoundSummary;
   /** How it turns pictures, if it does. */
   readonly orientation?: Orientation;
+  /** The part of a picture that it writes, if it crops or scales. */
+  readonly crop?: CropOf;
+  /** What became of its extra outputs so far. */
+  readonly also?: readonly ExtraSummary[];
   /** Whether it can take frames of this format, for choosing a mode. */
   readonly accepts: (format: string) => boolean;
 }

@@ -12,6 +12,12 @@ import { progress, type ProgressSettings } from "./progress.ts";
 
 type CaptureFlags = Values<typeof CAPTURE & typeof GENERAL>;
 
+/** Where a command writes. Without a `file`, the name is the time. */
+interface Destinations {
+  readonly file?: string;
+  readonly also?: readonly string[];
+}
+
 /** `NAME=VALUE` as a pair. */
 function parseSetting(flag: string, text: string): [string, string] {
   const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
@@ -33,7 +39,7 @@ export async function runCapture<Given extends CaptureFlags>(
   session: Session,
   flags: Given,
   { output, ...shown }:
-    & { readonly output?: { readonly file?: string } }
+    & { readonly output?: Destinations }
     & Partial<ProgressSettings>,
   job: (
     options: Omit<Given, "set" | "io" | "timing" | "assume"> & CaptureOptions,
@@ -41,7 +47,10 @@ export async function runCapture<Given extends CaptureFlags>(
 ): Promise<void> {
   const { terminal, signal } = session;
   const { json = false, quiet = false, verbose, plugin: plugins = [] } = flags;
-  const hasData = [output?.file, flags.log].some((path) => path === "-" || path === "/dev/stdout");
+  const extras = output?.also?.map((spec) => spec.split(",")[0]) ?? [];
+  const hasData = [output?.file, ...extras, flags.log].some((path) =>
+    path === "-" || path === "/dev/stdout"
+  );
   if (json && hasData) {
     throw new V4capError(
       "invalid-option",

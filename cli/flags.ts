@@ -7,6 +7,8 @@ export const FLAG_GROUPS = [
   "Mode",
   "Limits",
   "Output",
+  "Shape",
+  "Left running",
   "Sound",
   "Plugins and log",
   "Converter or encoder",
@@ -138,19 +140,37 @@ const ENDS = {
 const FILE = {
   as: { group: "Output", placeholder: "TYPE", brief: "File type, where the name has none" },
   quality: { group: "Output", placeholder: "Q", brief: "JPEG quality, 1 to 100" },
+  crop: { group: "Shape", placeholder: "WxH+X+Y", brief: "Keep this part; centred without +X+Y" },
+  scale: { group: "Shape", placeholder: "SIZE", brief: "Then scale to WxH, Wx, xH or 720p" },
   rotate: {
-    group: "Output",
+    group: "Shape",
     placeholder: "DEGREES",
-    brief: "Turn clockwise by 90, 180 or 270",
+    brief: "Then turn clockwise by 90, 180, 270 or -90",
     choices: ["90", "180", "270"],
   },
   flip: {
-    group: "Output",
+    group: "Shape",
     placeholder: "h|v",
     brief: "Mirror, after any turn",
     choices: ["h", "v"],
   },
   overwrite: { group: "Output", brief: "Let record replace a file" },
+  also: {
+    group: "Output",
+    placeholder: "FILE[,key=value…]",
+    repeats: true,
+    brief: "One more output, with every, crop, scale, quality, codec, segment, keep, as",
+  },
+  keep: {
+    group: "Left running",
+    placeholder: "N|TIME|SIZE",
+    brief: "Delete the oldest files beyond 100, 7d or 20GB",
+  },
+  minFree: {
+    group: "Left running",
+    placeholder: "SIZE",
+    brief: "Delete the oldest files to keep this much free",
+  },
 } as const satisfies Flags;
 
 export const SNAP = {
@@ -176,7 +196,21 @@ export const RECORD = {
     group: "Output",
     brief: "Check JPEG frames that are copied, and leave out damaged ones",
   },
-  segment: { group: "Output", placeholder: "TIME", brief: "Start a new file after this long" },
+  every: {
+    group: "Limits",
+    placeholder: "TIME",
+    brief: "Keep only the frame nearest to each multiple of TIME",
+  },
+  playFps: {
+    group: "Output",
+    placeholder: "RATE",
+    brief: "Play the frames at this rate: a time-lapse",
+  },
+  segment: {
+    group: "Left running",
+    placeholder: "TIME",
+    brief: "Start a new file after this long",
+  },
   audio: {
     group: "Sound",
     placeholder: "MICROPHONE",

@@ -30,6 +30,7 @@ const BAR_CELLS = 20;
 function warningFor(event: CaptureEvent): string | undefined {
   switch (event.event) {
     case "warning":
+    case "also-failed":
       return String(event.message);
     case "signal-lost":
       return "No signal. Waiting for it";

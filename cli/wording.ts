@@ -2,7 +2,7 @@
 
 import { cameraName } from "../base/camera_name.ts";
 import { counted } from "../base/counted.ts";
-import type { Summary } from "../base/summary.ts";
+import type { ExtraSummary, Summary } from "../base/summary.ts";
 import type { Stream } from "../capture/contract.ts";
 
 export function bytesText(bytes: number): string {
@@ -44,6 +44,15 @@ function soundText({ sound }: Summary): string {
   return `\nSound from ${device}: ${rate / 1000} kHz${drift}, ${missing}`;
 }
 
+function extraText({ name, frames, dropped, files, bytes, error }: ExtraSummary): string {
+  const kept = `${counted(frames, "frame")}${
+    files > 1 && files < frames ? ` in ${files} files` : ""
+  }`;
+  return `\nAlso ${name} (${bytesText(bytes)}): ${kept}, ${dropped || "none"} dropped${
+    error ? ", after a failure" : ""
+  }`;
+}
+
 function causeText({ cause, plugin, dropped, damaged }: Summary, { fps }: Stream): string {
   if (cause === null) return "";
   if (cause === "camera" && dropped + damaged === 0) {
@@ -75,5 +84,7 @@ export function summaryText(summary: Summary, stream: Stream, isStills: boolean)
     }`
     : `${counted(frames, "frame")}${pace}`;
   const losses = isStills && dropped + damaged === 0 ? "" : `, ${lossesText(summary)}`;
-  return `${filesText(summary)}${what}${losses}${causeText(summary, stream)}${soundText(summary)}`;
+  return `${filesText(summary)}${what}${losses}${causeText(summary, stream)}${soundText(summary)}${
+    summary.also.map(extraText).join("")
+  }`;
 }

@@ -31,8 +31,8 @@ export function parseCaptureOptions(options: CaptureOptions): CaptureSettings {
 /** What one job adds. */
 export interface Job {
   readonly output?: Output;
-  /** Where the output goes, if to a file. */
-  readonly file?: string;
+  /** The names that the output writes to, if to files. */
+  readonly files?: readonly string[];
   /** Stages after the output. */
   readonly observers?: readonly Plugin[];
   /** Runs once the camera is set as the options say, and may set it further. */
@@ -57,12 +57,23 @@ function placeOf(path: string): string {
   }
 }
 
-async function logOf(path: string | undefined, file: string | undefined): Promise<Plugin[]> {
+function refuseSharedPlaces(files: readonly string[], log: string | undefined): void {
+  const names = [...files, ...log === undefined ? [] : [log]].filter((name) =>
+    name !== "/dev/null"
+  );
+  if (names.length < 2) return;
+  const places = names.map(placeOf);
+  const shared = names.find((_, at) => places.indexOf(places[at]!) < at);
+  if (shared === undefined) return;
+  const what = shared === log ? "both the log and the output" : "two outputs";
+  throw new V4capError(
+    "invalid-option",
+    `Cannot write ${what} to ${shared === "-" ? "stdout" : shared}`,
+  );
+}
+
+async function logOf(path: string | undefined): Promise<Plugin[]> {
   if (path === undefined) return [];
-  if (file !== undefined && path !== "/dev/null" && placeOf(path) === placeOf(file)) {
-    const place = path === "-" ? "stdout" : path;
-    throw new V4capError("invalid-option", `Cannot write both the log and the output to ${place}`);
-  }
   const { createLog } = await import("../plugins/log/log.ts");
   return [await createLog(path)];
 }
@@ -84,7 +95,8 @@ export async function capture(
   job: Job,
 ): Promise<Summary> {
   const { output } = job;
-  const log = await logOf(settings.log, job.file);
+  refuseSharedPlaces(job.files ?? [], settings.log);
+  const log = await logOf(settings.log);
   const plugins = await pluginsOf(settings.plugins);
   const observers = [...job.observers ?? [], ...log];
   const isBorrowed = source instanceof OpenCamera;

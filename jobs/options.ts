@@ -124,11 +124,11 @@ export function parseSize(text: string): Size | "max" {
   );
 }
 
-export function parseRate(value: number | string): Rate {
+export function parseRate(value: number | string, option = "--fps"): Rate {
   const [, top, bottom = "1"] = /^(\d+\.?\d*|\.\d+)(?:\/(\d+))?$/.exec(String(value).trim()) ?? [];
   const fps = Number(top) / Number(bottom);
   if (!(fps >= 0.001 && fps <= 100_000)) {
-    throw invalidValue("--fps", value, "a rate such as 30, 29.97 or 30000/1001");
+    throw invalidValue(option, value, "a rate such as 30, 29.97 or 30000/1001");
   }
   return rateOf(fps);
 }
@@ -203,7 +203,7 @@ export function parseLimits(options: StreamOptions): Partial<StreamLimits> {
 const OPTION_NAMES = (
   "io format size fps input standard buffers maxBuffers bufferSize dmabufs set frames duration " +
   "skip timeout reconnect timing signal verbose plugins log as overwrite quality rotate flip count " +
-  "assume verify audio audioDelay every codec segment through throughFormat throughIo throughSet to toIo"
+  "assume verify crop scale keep minFree also playFps audio audioDelay every codec segment through throughFormat throughIo throughSet to toIo"
 ).split(" ");
 
 /** Nothing checks a script's types, and a misspelt `duration` would record for ever. */

@@ -12,17 +12,29 @@ import {
   parseFileType,
   STILL_TYPES,
 } from "../output/file_types.ts";
-import { expandName, hasCounter, isPattern, withSuffix } from "../output/files/names.ts";
+import { firstToCreate } from "../output/files/folders.ts";
+import {
+  expandName,
+  hasCounter,
+  isDatePattern,
+  isPattern,
+  withSuffix,
+} from "../output/files/names.ts";
 import type { Plan } from "../output/plan.ts";
-import type { Transform } from "../output/transform.ts";
+import { given, parseRate } from "./options.ts";
 import type { FileOptions, RecordOptions } from "./record_options.ts";
+import { parseRetention } from "./retention_options.ts";
+import { parseTransform } from "./transform_options.ts";
 
 /** What to write, and how. */
-export interface OutputOptions
-  extends
-    FileOptions,
-    Pick<RecordOptions, "codec" | "verify" | "segment" | "audio" | "audioDelay" | "signal"> {
-  readonly job: "snap" | "record";
+export interface OutputOptions extends
+  FileOptions,
+  Pick<
+    RecordOptions,
+    "codec" | "verify" | "every" | "playFps" | "segment" | "audio" | "audioDelay" | "signal"
+  > {
+  /** `"also"` is like `"record"`, but keeps a still with a plain name current. */
+  readonly job: "snap" | "record" | "also";
   /** How many pictures `snap` takes; `Infinity` for an endless time-lapse. */
   readonly count?: number;
   readonly timeoutUs?: number;
@@ -34,17 +46,18 @@ const JPEG_TYPES: readonly FileType[] = ["mkv", "mjpeg", "jpg"];
 const usage = (message: string) => new V4capError("invalid-option", message);
 
 /** Checks the options, the name and what lies behind it. With no name, the time is the name. */
-export async function planOutput(given: string | undefined, options: OutputOptions): Promise<Plan> {
-  if (given !== undefined && (typeof given !== "string" || given === "" || given.includes("\0"))) {
-    throw invalidValue("the output", given, "a file name, or - for stdout");
+export async function planOutput(file: string | undefined, options: OutputOptions): Promise<Plan> {
+  if (file !== undefined && (typeof file !== "string" || file === "" || file.includes("\0"))) {
+    throw invalidValue("the output", file, "a file name, or - for stdout");
   }
-  const isStream = given !== undefined && !isPattern(given) && namesStream(given);
-  const type = typeAskedFor(given, isStream, options) ?? (options.job === "snap" ? "jpg" : "mkv");
-  const name = given ?? `v4cap-{time}.${type}`;
+  const isStream = file !== undefined && !isPattern(file) && namesStream(file);
+  const type = typeAskedFor(file, isStream, options) ?? (options.job === "snap" ? "jpg" : "mkv");
+  const name = file ?? `v4cap-{time}.${type}`;
   const { job, codec = "auto", quality, segment, overwrite = false, signal } = options;
   const isStills = type === "raw"
     ? job === "snap" || (hasCounter(name) && segment === undefined)
     : STILL_TYPES.some((still) => still === type);
+  const playRate = given(options.playFps, (rate) => parseRate(rate, "--play-fps"));
   const plan: Plan = {
     name,
     type,
@@ -53,16 +66,21 @@ export async function planOutput(given: string | undefined, options: OutputOptio
     // ffmpeg would decode a damaged frame without a word.
     verifies: Boolean(options.verify) || isStills || isConverted(type),
     timeoutUs: options.timeoutUs,
-    mayReplace: job === "snap" || overwrite,
+    mayReplace: job === "snap" || overwrite || (job === "also" && isStills && !isPattern(name)),
     codec: parseChoice("--codec", codec, ["auto", "copy", "mjpeg"]),
     quality: quality === undefined ? undefined : parseInteger("--quality", quality, 1, 100),
     segmentUs: segment === undefined ? undefined : parseDuration("--segment", segment),
+    everyUs: given(options.every, (time) => parseDuration("--every", time)),
+    playFps: playRate && playRate.frames / playRate.seconds,
+    retention: parseRetention(options),
     transform: parseTransform(options),
     sound: job === "record" ? parseSound(type, options) : undefined,
     signal,
   };
   checkEncodingOptions(plan);
   checkRoomForMany(plan, options);
+  checkPace(plan);
+  checkRetention(plan);
   await checkDestination(plan);
   return plan;
 }
@@ -72,17 +90,11 @@ function typeAskedFor(
   isStream: boolean,
   { job, as }: OutputOptions,
 ): FileType | undefined {
-  if (as !== undefined) return parseFileType(job, String(as), `--as ${as}`);
+  const command = job === "snap" ? job : "record";
+  if (as !== undefined) return parseFileType(command, String(as), `--as ${as}`);
   const extension = name && extensionOf(name);
   if (name === undefined || (isStream && !extension)) return undefined;
-  return parseFileType(job, extension, name);
-}
-
-function parseTransform({ rotate = 0, flip }: OutputOptions): Transform | undefined {
-  const turn = ([90, 180, 270] as const).find((degrees) => String(degrees) === String(rotate));
-  if (!turn && String(rotate) !== "0") throw invalidValue("--rotate", rotate, "90, 180 or 270");
-  const mirror = flip === undefined ? undefined : parseChoice("--flip", flip, ["h", "v"]);
-  return turn || mirror ? { orientation: { rotate: turn, flip: mirror } } : undefined;
+  return parseFileType(command, extension, name);
 }
 
 function parseSound(type: FileType, { audio, audioDelay }: OutputOptions): Plan["sound"] {
@@ -119,7 +131,7 @@ function checkEncodingOptions({ type, codec, quality, transform }: Plan): void {
   }
   if (transform && type === "h264") {
     throw usage(
-      "Cannot use --rotate or --flip with .h264, which holds the camera's own bytes: write .mp4",
+      "Cannot use --crop, --scale, --rotate or --flip with .h264, which holds the camera's own bytes: write .mp4",
     );
   }
 }
@@ -134,7 +146,9 @@ function checkRoomForMany(plan: Plan, { job, count = 1 }: OutputOptions): void {
     throw usage("Cannot use --segment on a pipe or a device: give a name such as part-%04d.mkv");
   }
   // An endless time-lapse with one name keeps that picture current, as for a web page.
-  const isSeries = job === "snap" ? count > 1 && count < Infinity : isStills || isSegmented;
+  const isSeries = job === "snap"
+    ? count > 1 && count < Infinity
+    : isSegmented || (isStills && job === "record");
   if (!isSeries || isStream || isPattern(name)) return;
   throw usage(
     `Cannot write several files under the one name ${name}: add %d or {time}, as in ${
@@ -143,14 +157,37 @@ function checkRoomForMany(plan: Plan, { job, count = 1 }: OutputOptions): void {
   );
 }
 
-async function checkDestination({ name, isStills, mayReplace }: Plan): Promise<void> {
+function checkPace({ type, isStills, playFps, sound }: Plan): void {
+  if (playFps === undefined) return;
+  if (sound) {
+    throw usage("Cannot use --audio with --play-fps, which changes the speed: leave one out");
+  }
+  if (isStills || !["mkv", "mp4", "webm", "y4m"].includes(type)) {
+    throw usage(`Cannot use --play-fps with .${type}, which holds no times: write .mkv or .mp4`);
+  }
+}
+
+function checkRetention({ name, isStream, retention }: Plan): void {
+  if (!retention) return;
+  if (isStream) throw usage("Cannot use --keep or --min-free on a pipe or a device: write files");
+  if (isPattern(name) || Object.keys(retention).every((limit) => limit === "freeBytes")) return;
+  throw usage(
+    `Cannot use --keep with the one file ${name}: give a pattern, as in ${
+      withSuffix(name, "-%04d")
+    }`,
+  );
+}
+
+async function checkDestination({ name, isStills, mayReplace, retention }: Plan): Promise<void> {
   if (name === "-" && Deno.stdout.isTerminal()) {
     throw cannotWrite(name, "it is a terminal. Redirect it to a file or a program");
   }
   // The first `Date` loads the time zones, which a plain name does not need.
   const first = isPattern(name) ? expandName(name, 0, new Date().toISOString()) : name;
-  if (!mayReplace && kindOf(first) === "file") {
+  // A camera that is left running gets restarted, and its names then step aside by themselves.
+  const goesOn = isDatePattern(name) || (retention !== undefined && isPattern(name));
+  if (!mayReplace && !goesOn && kindOf(first) === "file") {
     throw cannotWrite(first, "it exists. Add --overwrite to replace it, or choose another name");
   }
-  await checkWritable(first, { byRenaming: isStills });
+  await checkWritable(await firstToCreate(name, first), { byRenaming: isStills });
 }

@@ -1,7 +1,9 @@
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
 import { FileOutput } from "../output/file_output.ts";
-import { type CameraSource, capture, parseCaptureOptions } from "./capture.ts";
+import type { SharingOutput } from "../output/paced_output.ts";
+import { type CameraSource, capture, type Job, parseCaptureOptions } from "./capture.ts";
+import { outputsFor } from "./outputs.ts";
 import { planOutput } from "./plan_output.ts";
 import type { RecordOptions } from "./record_options.ts";
 
@@ -26,13 +28,23 @@ export async function record(
   options: RecordOptions = {},
 ): Promise<Summary> {
   const settings = parseCaptureOptions(options);
-  const { timeoutUs } = settings.limits;
-  const output = await FileOutput.create(
-    await planOutput(file, { ...options, job: "record", timeoutUs }),
-  );
+  const { timeoutUs, frames } = settings.limits;
+  const given = { ...options, job: "record", timeoutUs } as const;
+  const plan = await planOutput(file, given);
+  const writer = await FileOutput.create(plan);
+  // With `every`, the output counts the frames, as it alone knows which it keeps.
+  const limits = plan.everyUs ? { ...settings.limits, frames: Infinity } : settings.limits;
+  const run = async (main: SharingOutput, prepare?: Job["prepare"]): Promise<Summary> => {
+    const { gate, ...outputs } = await outputsFor(main, plan, given, frames);
+    return await capture(camera, { ...settings, limits }, {
+      ...outputs,
+      prepare,
+      gate: () => gate,
+    });
+  };
   if (options.through !== undefined) {
     const { recordThrough } = await import("./through.ts");
-    return await recordThrough(camera, settings, { output, file }, options);
+    return await recordThrough(writer, settings, options, run);
   }
   const { throughFormat: format, throughIo: io, throughSet: set } = options;
   const [stray] = Object.entries({ format, io, set }).find(([, value]) => value !== undefined) ??
@@ -43,5 +55,5 @@ export async function record(
       `Cannot use --through-${stray} alone: add --through DEVICE`,
     );
   }
-  return await capture(camera, settings, { output, file });
+  return await run(writer);
 }

@@ -1,9 +1,11 @@
 import type { Summary } from "../base/summary.ts";
 import { type Duration, parseDuration, parseInteger } from "../base/values.ts";
 import type { Frame, Plugin, PluginContext } from "../capture/contract.ts";
+import { Cadence } from "../output/cadence.ts";
 import { FileOutput } from "../output/file_output.ts";
 import type { OpenCamera } from "./camera.ts";
 import { type CameraSource, capture, type CaptureOptions, parseCaptureOptions } from "./capture.ts";
+import { outputsFor } from "./outputs.ts";
 import { planOutput } from "./plan_output.ts";
 import type { FileOptions } from "./record_options.ts";
 import { Settling } from "./settling.ts";
@@ -26,11 +28,13 @@ class Shutter implements Plugin {
   #context: PluginContext | undefined;
   #isSettled = false;
   #taken = 0;
-  #firstUs: number | undefined;
-  #dueUs = -Infinity;
-  #nowUs = 0;
+  readonly #count: number;
+  readonly #cadence: Cadence;
 
-  constructor(readonly count: number, readonly everyUs: number) {}
+  constructor(count: number, everyUs: number) {
+    this.#count = count;
+    this.#cadence = new Cadence(everyUs);
+  }
 
   settleFirst(): void {
     this.#settling = new Settling();
@@ -38,11 +42,8 @@ class Shutter implements Plugin {
 
   admits(frame: Frame): boolean {
     const { instantUs } = frame;
-    const intervalUs = instantUs - this.#nowUs;
-    this.#nowUs = instantUs;
+    const isDue = this.#cadence.isDue(instantUs);
     if (!this.#isSettled) return this.#isSettled = this.#settling?.isOver(frame, instantUs) ?? true;
-    // The frame nearest to the due time, which may be the one just before it.
-    const isDue = instantUs + Math.min(intervalUs, this.everyUs, 100_000) / 2 >= this.#dueUs;
     return isDue && !this.#settling?.isUnlit(frame);
   }
 
@@ -50,17 +51,11 @@ class Shutter implements Plugin {
     this.#context = context;
   }
 
-  frame(): "stop" | undefined {
-    if (++this.#taken >= this.count) {
-      this.#context?.end("frames");
-      return "stop";
-    }
-    if (this.everyUs === 0) return undefined;
-    // Counted from the first picture, so that lateness never adds up.
-    this.#firstUs ??= this.#nowUs;
-    const slot = Math.round((this.#nowUs - this.#firstUs) / this.everyUs) + 1;
-    this.#dueUs = this.#firstUs + slot * this.everyUs;
-    return undefined;
+  frame({ instantUs }: Frame): "stop" | undefined {
+    this.#cadence.noteTaken(instantUs);
+    if (++this.#taken < this.#count) return undefined;
+    this.#context?.end("frames");
+    return "stop";
   }
 }
 
@@ -91,11 +86,10 @@ export async function snap(
   const shutter = new Shutter(count, everyUs);
   const settles = (open: OpenCamera): boolean =>
     (settings.limits.skip ?? open.defaults.skip) === undefined;
+  const given = { ...options, every: undefined, job: "snap", count, timeoutUs } as const;
+  const plan = await planOutput(file, given);
   return await capture(camera, settings, {
-    output: await FileOutput.create(
-      await planOutput(file, { ...options, job: "snap", count, timeoutUs }),
-    ),
-    file,
+    ...await outputsFor(await FileOutput.create(plan), plan, given),
     observers: [shutter],
     prepare: async (open) => settles(open) ? await open.untilMotorsRest() : undefined,
     decodes: settles,

@@ -4,28 +4,28 @@ import type { Summary } from "../base/summary.ts";
 import { OutputDevice } from "../output/device/output_device.ts";
 import { chooseProduct, Through } from "../output/device/through.ts";
 import type { FileOutput } from "../output/file_output.ts";
-import { type CameraSource, capture, type CaptureSettings } from "./capture.ts";
+import type { CaptureSettings, Job } from "./capture.ts";
 import { agreeOnFormat } from "./common_format.ts";
 import { parseSenderOptions } from "./device_output_options.ts";
 import { given, parseFormat } from "./options.ts";
 import type { RecordOptions } from "./record_options.ts";
 
+/** Has `run` record with the device in front of `file`. */
 export async function recordThrough(
-  camera: CameraSource,
+  file: FileOutput,
   settings: CaptureSettings,
-  { output, file }: { readonly output: FileOutput; readonly file: string | undefined },
   { through, throughFormat, throughIo, throughSet: controls = {} }: RecordOptions,
+  run: (output: Through, prepare: Job["prepare"]) => Promise<Summary>,
 ): Promise<Summary> {
   const named = given(throughFormat, (name) => parseFormat(name, "--through-format"));
   const sender = parseSenderOptions("--through-io", throughIo, settings.limits);
   using device = await OutputDevice.open(through, "codec", settings.verbose);
   try {
-    const product = chooseProduct(device, named, output);
-    return await capture(camera, settings, {
-      output: new Through(device, { ...sender, product, controls }, output),
-      file,
-      prepare: (opened) => agreeOnFormat(opened, device, settings.device.mode),
-    });
+    const product = chooseProduct(device, named, file);
+    return await run(
+      new Through(device, { ...sender, product, controls }, file),
+      (opened) => agreeOnFormat(opened, device, settings.device.mode),
+    );
   } catch (error) {
     throw device.explain(error);
   }

@@ -9,26 +9,30 @@ import type {
   PluginContext,
   Stream,
 } from "../capture/contract.ts";
-import type { Orientation } from "../media/picture.ts";
+import type { Orientation, Picture } from "../media/picture.ts";
+import type { CropOf } from "../media/pixels/crop_area.ts";
 import { encodersFor } from "./encode/encoders.ts";
 import { chooseMethod } from "./encode/methods.ts";
 import { warmUp } from "./encode/warm_up.ts";
 import { isConverted } from "./file_types.ts";
 import type { RecordingParts } from "./files/recording.ts";
+import { FileSeries } from "./files/series.ts";
 import type { Writer } from "./files/writer.ts";
 import { FrameWriter } from "./frame_writer.ts";
 import type { Plan } from "./plan.ts";
 import type { RunSound } from "./sound/run_sound.ts";
-import { loadTransform } from "./transform.ts";
+import { cropAreaOf, loadTransform, transformedSize } from "./transform.ts";
 
 /** The plugin that writes files. It creates none before the first frame. */
 export class FileOutput implements Output {
   readonly name = "output";
   readonly orientation: Orientation | undefined;
+  readonly crop: CropOf | undefined;
   readonly #plan: Plan;
   readonly #createWriter: CreateWriter;
   #stream!: Stream;
   #warn!: PluginContext["warn"];
+  #files!: FileSeries;
   #writer: Writer | undefined;
   #sound: RunSound | undefined;
   #frames!: FrameWriter;
@@ -38,13 +42,22 @@ export class FileOutput implements Output {
   }
 
   private constructor(plan: Plan, createWriter: CreateWriter) {
-    this.orientation = plan.transform?.orientation;
+    const { transform } = plan;
+    this.orientation = transform?.orientation;
+    this.crop = transform?.crop || transform?.scale
+      ? (size) => cropAreaOf(transform, size)
+      : undefined;
     this.#plan = plan;
     this.#createWriter = createWriter;
   }
 
   get bytes(): number {
     return this.#writer?.bytes ?? 0;
+  }
+
+  /** Bytes that it has taken and not yet written. */
+  get waiting(): number {
+    return this.#writer?.waiting ?? 0;
   }
 
   get sound(): SoundSummary | undefined {
@@ -65,13 +78,16 @@ export class FileOutput implements Output {
     }
     this.#stream = stream;
     this.#warn = context.warn;
+    const height = stream.field === "alternate" ? 2 * stream.height : stream.height;
+    const size = transform ? transformedSize(transform, { ...stream, height }) : stream;
     const encoderFor = encodersFor(this.#plan);
     const encoder = await encoderFor(stream.format);
     const transformPixels = transform && await loadTransform(transform);
     if (quality !== undefined && encoder.method !== "jpeg" && !isConverted(type)) {
       context.warn(`--quality has no effect on ${stream.format} written as .${type}`);
     }
-    if (!isStills) await warmUp(encoder, stream);
+    if (!isStills) await warmUp(encoder, { ...stream, width: size.width, height: size.height });
+    this.#files = await FileSeries.open(this.#plan, context);
     if (sound) {
       const { RunSound } = await import("./sound/run_sound.ts");
       this.#sound = await RunSound.open(
@@ -81,6 +97,7 @@ export class FileOutput implements Output {
     }
     this.#writer = this.#createWriter({
       camera: cameraName(stream.card),
+      files: this.#files,
       sound: this.#sound,
       context,
     });
@@ -91,8 +108,9 @@ export class FileOutput implements Output {
     }, context);
   }
 
-  frame(frame: Frame): Promise<"skip" | void> {
-    return this.#frames.write(frame, this.#stream);
+  /** `decoded` is the frame's pixels, if several outputs share them. */
+  frame(frame: Frame, decoded?: Picture): Promise<"skip" | void> {
+    return this.#frames.write(frame, this.#stream, decoded);
   }
 
   logged({ skippedBy }: FrameRecord): void {
@@ -108,7 +126,7 @@ export class FileOutput implements Output {
   }
 
   async stop({ ended }: Summary): Promise<void> {
-    await this.#frames.finish();
+    await this.#frames.finish().finally(() => this.#files.close());
     this.#frames.wait.explainEmpty(ended, this.#warn);
   }
 }
@@ -119,7 +137,7 @@ type CreateWriter = (parts: RecordingParts) => Writer;
 async function loadWriter(plan: Plan): Promise<CreateWriter> {
   if (plan.isStills && !plan.isStream) {
     const { Stills } = await import("./files/stills.ts");
-    return ({ context }) => new Stills(plan, context);
+    return ({ files }) => new Stills(files);
   }
   const [{ Recording }, { PresentationOrder }, { loadContainer }] = await Promise.all([
     import("./files/recording.ts"),

@@ -14,6 +14,7 @@ import { PacketQueue } from "./files/packet_queue.ts";
 import type { PicturePacket, Writer } from "./files/writer.ts";
 import { PictureWait } from "./picture_wait.ts";
 import type { Plan } from "./plan.ts";
+import { recyclePicture } from "./transform.ts";
 
 /** The parts of the way that depend on the plan. */
 export interface WriteSteps {
@@ -38,33 +39,54 @@ export class FrameWriter {
     this.#steps = steps;
   }
 
-  /** Resolves once the next frame can come. `stream` is the mode that this one was taken in. */
-  async write(frame: Frame, stream: Stream): Promise<"skip" | void> {
+  /**
+   * Resolves once the next frame can come. `stream` is the mode that this one was taken in, and
+   * `decoded` its pixels, if several outputs share them.
+   */
+  async write(frame: Frame, stream: Stream, decoded?: Picture): Promise<"skip" | void> {
     const { encoderFor, transform } = this.#steps;
     const selected = await this.selector.select(frame, stream);
     if (!selected) {
       this.wait.noteLack(this.selector.lack, frame.timeUs);
       return "skip";
     }
-    let { picture } = selected;
-    const encoder = await encoderFor(picture.format);
-    try {
-      if (encoder.decode) picture = await encoder.decode(picture, selected.picturesBefore);
-      else if (this.#plan.verifies) verify(picture);
-    } catch (error) {
-      this.selector.expectGap();
-      throw error;
-    }
-    if (copies(encoder.method)) await CapturedFrame.whenHoldable(frame);
-    else if (transform) picture = transform(picture);
+    const encoder = await encoderFor(selected.picture.format);
+    const pixels = await this.#decode(
+      encoder,
+      selected,
+      selected.picture === frame ? decoded : undefined,
+    );
+    const isCopied = copies(encoder.method);
+    if (isCopied) await CapturedFrame.whenHoldable(frame);
+    const picture = transform && !isCopied ? transform(pixels) : pixels;
     this.wait.noteWritten();
+    const packet = this.#encode(encoder, { ...selected, picture }, frame, stream);
+    const made = new Set([pixels, picture]).difference(new Set([selected.picture, decoded]));
     // From here on pictures overlap. The queue hands their packets in order to the `Writer`, which
     // names the files, and passes each packet through a `Muxer` into a `ByteQueue`.
-    await this.#packets.add(this.#encode(encoder, { ...selected, picture }, frame, stream));
+    await this.#packets.add(
+      encoder.method === "jpeg" ? packet.finally(() => made.forEach(recyclePicture)) : packet,
+    );
   }
 
   finish(): Promise<void> {
     return this.#packets.finish();
+  }
+
+  /** Throws a `DamagedFrameError`, also for a JPEG that is copied, if the plan says so. */
+  async #decode(
+    { decode }: Encoder,
+    { picture, picturesBefore }: SelectedPicture,
+    decoded?: Picture,
+  ): Promise<Picture> {
+    try {
+      if (decode) return decoded ?? await decode(picture, picturesBefore);
+      if (this.#plan.verifies && !decoded) verify(picture);
+      return picture;
+    } catch (error) {
+      this.selector.expectGap();
+      throw error;
+    }
   }
 
   async #encode(

@@ -1,5 +1,6 @@
 import type { SoundSettings } from "../capture/sound/open_track.ts";
 import type { FileType } from "./file_types.ts";
+import type { RetentionLimits } from "./files/retention/retention.ts";
 import type { Transform } from "./transform.ts";
 
 /** What is to be written, and how: the checked options. */
@@ -19,6 +20,12 @@ export interface Plan {
   /** The longest wait for a picture, if the user gave one. */
   readonly timeoutUs: number | undefined;
   readonly segmentUs: number | undefined;
+  /** The time from one picture that is kept to the next; `undefined` when all are. */
+  readonly everyUs: number | undefined;
+  /** The rate at which pictures play, in place of their true times. */
+  readonly playFps: number | undefined;
+  /** `undefined` when no file is deleted. */
+  readonly retention: RetentionLimits | undefined;
   /** `undefined` when pictures stay as they are. */
   readonly transform: Transform | undefined;
   /** `undefined` for no sound. */

@@ -53,7 +53,8 @@ export function transformedSize(transform: Transform, picture: PictureSize): Pic
 }
 
 /** By how much a decoder may divide the sides of a picture of this size. */
-export function shrinkFor(transform: Transform, picture: PictureSize): Shrink {
+export function shrinkFor(transform: Transform | undefined, picture: PictureSize): Shrink {
+  if (!transform) return 1;
   const { width, height, scaled } = cropAreaOf(transform, picture);
   const most = Math.min(width / scaled.width, height / scaled.height);
   return ([8, 4, 2] as const).find((shrink) => shrink <= most) ?? 1;

@@ -1,6 +1,7 @@
 import { messageOf } from "../base/errors.ts";
 import { invalidValue, parseInteger } from "../base/values.ts";
 import type { Plugin, PluginContext } from "../capture/contract.ts";
+import { useFile } from "../output/files/in_use.ts";
 
 export const brief = "Runs a command, with no shell, for each file that is finished";
 
@@ -18,15 +19,17 @@ export default ({ command = "", jobs = options.jobs.default }): Plugin => {
   if (!words.some((word) => word.match(PLACEHOLDER))) words.push("{file}");
 
   let context: PluginContext;
-  const waiting: string[] = [];
+  const waiting: { readonly name: string; readonly done: () => void }[] = [];
   const running = new Set<Promise<void>>();
 
   const startNext = (): void => {
-    const name = running.size < mostRunning ? waiting.shift() : undefined;
-    if (name === undefined) return;
+    const file = running.size < mostRunning ? waiting.shift() : undefined;
+    if (!file) return;
+    const { name, done } = file;
     const job = run(program, words.map((word) => word.replace(PLACEHOLDER, () => name)))
       .catch((error) => context.warn(`Command ${program} failed on ${name}: ${messageOf(error)}`))
       .finally(() => {
+        done();
         running.delete(job);
         startNext();
       });
@@ -40,7 +43,7 @@ export default ({ command = "", jobs = options.jobs.default }): Plugin => {
     event({ event, path }) {
       if (event !== "file" || typeof path !== "string" || path === "-") return;
       // A name that starts with a dash would be read as an option.
-      waiting.push(path.startsWith("-") ? `./${path}` : path);
+      waiting.push({ name: path.startsWith("-") ? `./${path}` : path, done: useFile(path) });
       startNext();
     },
     async stop() {

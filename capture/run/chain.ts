@@ -127,6 +127,8 @@ export class Chain {
     const { emit, end, summary } = this.#host;
     return {
       orientation: { ...this.#output?.orientation },
+      // For `stamp`. It is no part of the public contract.
+      ...this.#output?.crop && { crop: this.#output.crop },
       emit,
       end,
       summary,

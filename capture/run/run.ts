@@ -140,7 +140,7 @@ export class Run {
       if (this.#warnings.has(key) || this.#warnings.size >= MOST_WARNINGS) return;
       this.#warnings.add(key);
     }
-    if (name === "file" && typeof details.path === "string") {
+    if (name === "file" && typeof details.path === "string" && details.also === undefined) {
       this.#parts.tally.addFile(details.path);
     }
     const nowUs = monotonicUs();

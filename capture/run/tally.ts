@@ -33,13 +33,14 @@ export class Tally {
   summary(ended: Ending | null, stages: readonly Stage[], output: Output | undefined): Summary {
     const { frames, dropped, damaged, durationUs, fps, ...spreads } = this.statistics.figures();
     const cause = this.#likelyCause(stages);
-    const { bytes = 0, sound = null } = output ?? {};
+    const { bytes = 0, sound = null, also = [] } = output ?? {};
     const rest = {
       driftPpm: this.#timeline.driftPpm,
       file: this.#file,
       files: this.#files,
       bytes,
       sound,
+      also,
     };
     return { frames, dropped, damaged, durationUs, fps, ended, ...cause, ...spreads, ...rest };
   }

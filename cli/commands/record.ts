@@ -19,7 +19,10 @@ export default command({
   }],
   flags: { ...RECORD, as: { ...RECORD.as, choices: ALL_TYPES } },
   run: (session, flags, file?: string) =>
-    runCapture(session, flags, { output: { file } }, (options) => {
+    runCapture(session, flags, {
+      output: { file, also: flags.also },
+      frames: Number(flags.frames ?? Infinity),
+    }, (options) => {
       const throughSet = parseSettings("--through-set", flags.throughSet);
       return record(flags.device, file, { ...options, throughSet } as RecordOptions);
     }),

@@ -19,7 +19,11 @@ export default command({
   }],
   flags: { ...SNAP, as: { ...SNAP.as, choices: STILL_TYPES } },
   run(session, flags, file?: string) {
-    const shown = { output: { file }, isStills: true, frames: Number(flags.count ?? Infinity) };
+    const shown = {
+      output: { file, also: flags.also },
+      isStills: true,
+      frames: Number(flags.count ?? Infinity),
+    };
     return runCapture(session, flags, shown, (options) => snap(flags.device, file, options));
   },
 });

@@ -170,6 +170,7 @@ export class Playback {
       files: 0,
       bytes: this.#bytes,
       sound: null,
+      also: [],
     };
   }
 }

@@ -45,6 +45,7 @@ export class Through implements Output {
   readonly name = "output";
   readonly accepts: (format: string) => boolean;
   readonly orientation: Output["orientation"];
+  readonly crop: Output["crop"];
   #stream!: Stream;
   #context!: PluginContext;
   #conversion: Conversion | undefined;
@@ -56,6 +57,7 @@ export class Through implements Output {
   ) {
     this.accepts = device.accepts;
     this.orientation = file.orientation;
+    this.crop = file.crop;
   }
 
   get bytes(): number {

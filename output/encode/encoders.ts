@@ -5,8 +5,9 @@ import { V4capError } from "../../base/errors.ts";
 import { type Provenance, withExif } from "../../media/exif.ts";
 import { cleanJpeg, findJpeg } from "../../media/jpeg_segments.ts";
 import type { Picture } from "../../media/picture.ts";
-import { findFormat, pictureOf } from "../../media/pixels/formats.ts";
+import { findFormat } from "../../media/pixels/formats.ts";
 import type { Plan } from "../plan.ts";
+import { shrinkFor } from "../transform.ts";
 import type { Coded } from "./coded.ts";
 import { chooseMethod, copies, type Method } from "./methods.ts";
 
@@ -104,18 +105,23 @@ async function loadEncoder(plan: Plan, fourcc: string): Promise<Encoder> {
     throw new V4capError("unsupported", message);
   }
   const encode = await LOADERS[method](plan);
-  const decode = copies(method) ? undefined : await loadDecoder(fourcc, method === "pgm");
+  const decode = copies(method) ? undefined : await loadDecoder(plan, fourcc, method === "pgm");
   return { method, decode, encode };
 }
 
-async function loadDecoder(fourcc: string, toGrey: boolean): Promise<Encoder["decode"]> {
+async function loadDecoder(
+  { transform }: Plan,
+  fourcc: string,
+  toGrey: boolean,
+): Promise<Encoder["decode"]> {
   const kind = findFormat(fourcc)?.kind;
   if (kind === "h264") return (await import("./h264_still.ts")).decodeStill;
   if (kind !== "jpeg") return undefined;
-  const { prepareDecoder, toGray, toRgb } = await import("../../media/pixels/convert.ts");
+  const [{ prepareDecoder }, { decodeReduced }] = await Promise.all([
+    import("../../media/codecs/jpeg_decoder.ts"),
+    import("../../media/codecs/jpeg_reduced.ts"),
+  ]);
   await prepareDecoder(fourcc);
-  return (picture) => ({
-    ...pictureOf(toGrey ? toGray(picture) : toRgb(picture)),
-    field: picture.field,
-  });
+  return (picture) =>
+    decodeReduced(picture, toGrey ? "GREY" : "RGB3", (size) => shrinkFor(transform, size));
 }

@@ -79,15 +79,22 @@ function methodForH264({ type, codec }: Plan): Method | Refusal {
 function insteadOfCopying({ type, codec }: Plan, kind: string | undefined): Method | Refusal {
   if (type === "raw") {
     if (kind && kind !== "h264") return kind === "jpeg" ? "jpeg" : "planes";
-    return { refusal: `they cannot be turned. Leave out --rotate and --flip, or ${OTHER_FORMAT}` };
+    return {
+      refusal:
+        `they cannot be reshaped. Leave out --crop, --scale, --rotate and --flip, or ${OTHER_FORMAT}`,
+    };
   }
   if (kind === "h264") {
     // ffmpeg decodes it, and applies the transform itself.
     if (isConverted(type) && codec !== "copy") return "copy-h264";
-    return { refusal: `copied H.264 cannot be turned. Write .mp4, or ${OTHER_FORMAT}` };
+    return {
+      refusal: `copied H.264 cannot be cropped, scaled or turned. Write .mp4, or ${OTHER_FORMAT}`,
+    };
   }
   if (codec === "copy") {
-    return { refusal: "turning a JPEG recompresses it. Leave out --codec copy" };
+    return {
+      refusal: "cropping, scaling or turning a JPEG recompresses it. Leave out --codec copy",
+    };
   }
   return isConverted(type) ? "uncompressed" : "jpeg";
 }

@@ -1,17 +1,18 @@
 import type { PluginContext } from "../../capture/contract.ts";
-import type { FileInfo, VideoTrack } from "../../media/containers/track.ts";
+import type { FileInfo, Muxer, VideoTrack } from "../../media/containers/track.ts";
 import { cannotWrite, explainWriteError } from "../bytes/write_errors.ts";
 import { isConverted } from "../file_types.ts";
 import type { Plan } from "../plan.ts";
 import type { RunSound } from "../sound/run_sound.ts";
 import type { Container } from "./containers.ts";
-import { FileNames } from "./names.ts";
 import { OpenFile } from "./open_file.ts";
+import type { FileSeries } from "./series.ts";
 import type { PicturePacket, Writer } from "./writer.ts";
 
 /** What a recording gets from its run. */
 export interface RecordingParts {
   readonly camera: string;
+  readonly files: FileSeries;
   readonly sound: RunSound | undefined;
   readonly context: PluginContext;
 }
@@ -21,12 +22,25 @@ const LONGEST_FILLED_US = 60e6;
 
 const describe = ({ width, height, format }: VideoTrack) => `${width}x${height} ${format}`;
 
+/** A muxer that shows its pictures one after another at `fps`, whenever they were taken. */
+function atPace(muxer: Muxer, startUs: number, fps: number): Muxer {
+  let count = 0;
+  return {
+    add: (packet) =>
+      muxer.add({
+        ...packet,
+        timeUs: startUs + Math.round(count++ * 1e6 / fps),
+        followsGap: false,
+      }),
+    finish: muxer.finish?.bind(muxer),
+  };
+}
+
 /** Writes packets into one file after another: a new one for each segment and each change of mode. */
 export class Recording implements Writer {
   readonly #plan: Plan;
   readonly #container: Container;
   readonly #parts: RecordingParts;
-  readonly #names: FileNames;
   #file: OpenFile | undefined;
   /** The file before, while it is being finished. */
   #closing: OpenFile | undefined;
@@ -41,7 +55,6 @@ export class Recording implements Writer {
     this.#plan = plan;
     this.#container = container;
     this.#parts = parts;
-    this.#names = new FileNames(plan.name, plan.mayReplace);
   }
 
   get bytes(): number {
@@ -103,23 +116,33 @@ export class Recording implements Writer {
   }
 
   async #open(first: PicturePacket): Promise<OpenFile> {
-    const { camera, sound, context } = this.#parts;
-    const { track, timeUs: startUs, utc } = first;
+    const { camera, files, sound, context } = this.#parts;
+    const { playFps, signal } = this.#plan;
+    const { timeUs: startUs, utc } = first;
+    const track = { ...first.track, fps: playFps ?? first.track.fps };
     const info: FileInfo = { tracks: sound ? [track, sound.track] : [track], camera, startUs, utc };
-    const path = this.#plan.isStream ? this.#plan.name : this.#names.next(utc);
+    const path = await files.next(utc);
     const handlers = {
       onError: context.fail,
       onPipeClosed: () => {
         this.#isPipeClosed = true;
         context.end("pipe-closed");
       },
-      signal: this.#plan.signal,
+      signal,
     };
     const fileSound = sound?.forFile(first);
     const queue = await this.#container.open(path, handlers, info)
       .catch((error) => Promise.reject(explainWriteError(path, error)));
+    await files.began(path);
     this.#segment = this.#segmentOf(first);
-    return new OpenFile(path, first, this.#container.createMuxer(info), queue, fileSound);
+    const muxer = this.#container.createMuxer(info);
+    return new OpenFile(
+      path,
+      first,
+      playFps ? atPace(muxer, startUs, playFps) : muxer,
+      queue,
+      fileSound,
+    );
   }
 
   async #close(file: OpenFile, endUs: number): Promise<void> {
@@ -132,6 +155,6 @@ export class Recording implements Writer {
     const bytes = size?.size ?? queue.bytes;
     this.#finishedBytes += bytes;
     this.#closing = undefined;
-    this.#parts.context.emit("file", { path, frames, bytes });
+    await this.#parts.files.finished(path, frames, bytes);
   }
 }

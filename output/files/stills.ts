@@ -1,42 +1,41 @@
-import type { PluginContext } from "../../capture/contract.ts";
 import { joinBytes } from "../../media/bytes.ts";
 import { followLinks, kindOf, scratchNameBeside } from "../bytes/destination.ts";
 import { explainWriteError } from "../bytes/write_errors.ts";
-import type { Plan } from "../plan.ts";
-import { FileNames, isPattern } from "./names.ts";
+import type { FileSeries } from "./series.ts";
 import type { PicturePacket, Writer } from "./writer.ts";
 
 /** Writes a file for each picture. */
 export class Stills implements Writer {
   bytes = 0;
   readonly waiting = 0;
-  readonly #nameAt: (utc: string) => string;
-  readonly #context: PluginContext;
+  readonly #files: FileSeries;
 
-  constructor({ name, mayReplace }: Plan, context: PluginContext) {
-    const names = new FileNames(name, mayReplace);
-    this.#nameAt = (utc) => isPattern(name) ? names.next(utc) : name;
-    this.#context = context;
+  constructor(files: FileSeries) {
+    this.#files = files;
   }
 
   async write({ parts, utc, release }: PicturePacket): Promise<void> {
     const bytes = joinBytes(parts);
     release();
-    const path = this.#nameAt(utc);
+    const path = await this.#files.next(utc);
     try {
-      await replaceAtomically(path, bytes);
+      await replaceAtomically(path, bytes, (scratch) => this.#files.began(path, scratch));
     } catch (error) {
       throw explainWriteError(path, error);
     }
     this.bytes += bytes.length;
-    this.#context.emit("file", { path, frames: 1, bytes: bytes.length });
+    await this.#files.finished(path, 1, bytes.length);
   }
 
   async finish(): Promise<void> {}
 }
 
 /** A reader sees the old file or the new one, and a failure leaves the old one. */
-async function replaceAtomically(path: string, bytes: Uint8Array): Promise<void> {
+async function replaceAtomically(
+  path: string,
+  bytes: Uint8Array,
+  onWritten: (scratch: string) => Promise<void>,
+): Promise<void> {
   const kind = kindOf(path);
   if (kind === "fifo" || kind === "stream") return await Deno.writeFile(path, bytes);
   const target = followLinks(path);
@@ -44,6 +43,7 @@ async function replaceAtomically(path: string, bytes: Uint8Array): Promise<void>
   try {
     const mode = kind === "file" ? Deno.statSync(target).mode! & 0o777 : undefined;
     await writeNew(scratch, bytes, mode);
+    await onWritten(scratch);
     await Deno.rename(scratch, target);
   } catch (error) {
     await Deno.remove(scratch).catch(() => {});

@@ -4,6 +4,7 @@ import type { Summary } from "../../base/summary.ts";
 import type { FrameRecord, Plugin, PluginContext } from "../../capture/contract.ts";
 import { openByteQueue } from "../../output/bytes/byte_queue.ts";
 import { checkWritable, namesStream } from "../../output/bytes/destination.ts";
+import { createFolders, firstToCreate } from "../../output/files/folders.ts";
 import { FileNames, isPattern } from "../../output/files/names.ts";
 import { Batches } from "./batches.ts";
 import { JSONL } from "./jsonl.ts";
@@ -30,7 +31,7 @@ function neverBegan({ ended, frames, damaged }: Summary): boolean {
 export async function createLog(name: string): Promise<Plugin> {
   const path = isPattern(name) ? new FileNames(name, false).next(new Date().toISOString()) : name;
   const type = typeOf(path);
-  await checkWritable(path);
+  await checkWritable(await firstToCreate(name, path));
 
   let context: PluginContext | undefined;
   const warn = (message: string) => context?.warn(message);
@@ -43,7 +44,10 @@ export async function createLog(name: string): Promise<Plugin> {
     : undefined;
   const format = csv ?? JSONL;
   const batches = new Batches(
-    () => csv ? csv.open(handlers) : openByteQueue(path, handlers),
+    () =>
+      createFolders(name, path).then(() =>
+        csv ? csv.open(handlers) : openByteQueue(path, handlers)
+      ),
     handlers.onError,
   );
 

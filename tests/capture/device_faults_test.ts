@@ -357,7 +357,12 @@ Deno.test("buffers that were added go again once the plugin keeps up", async () 
     start: (_, context) => void (end = context.end),
     event: ({ count }) => void (count === 6 && end()),
   };
-  const { named, system } = await watched({}, { fps: 60, frames: 5000, plugins: [slow, until] });
+  const { named, system } = await watched({}, {
+    fps: 60,
+    buffers: 6,
+    frames: 5000,
+    plugins: [slow, until],
+  });
   const counts = named("buffers").map(({ count }) => count);
   assert.equal(counts.at(-1), 6);
   assert.equal(system.count("REMOVE_BUFS"), Math.max(...counts) - 6);

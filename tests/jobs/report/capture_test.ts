@@ -19,7 +19,18 @@ testInFolder("`report --json` equals the summary of a capture that lost frames",
     return JSON.parse((await run([...V4CAP, ...args, "--json"], { cwd: folder })).stdout);
   };
   for (const log of ["a.jsonl", "a.csv"]) {
-    const flags = ["-d", "virtual", "--frames", 15, "--plugin", "./slow.js", "--log", log];
+    const flags = [
+      "-d",
+      "virtual",
+      "--frames",
+      15,
+      "--buffers",
+      6,
+      "--plugin",
+      "./slow.js",
+      "--log",
+      log,
+    ];
     const summary = await json("watch", ...flags);
     const result = await json("report", log);
     assert.ok(summary.dropped > 0);

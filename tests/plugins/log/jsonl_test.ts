@@ -32,7 +32,7 @@ testInFolder("records have their fields in the documented order", async (folder)
   assert.equal(streams[0].version, 1);
   assert.equal(
     keysOf(frames[0]),
-    "type index sequence time_us utc timestamp_us clock source dequeued_us timing bytes dropped " +
+    "type index sequence time_us utc instant_us timestamp_us clock source dequeued_us timing bytes dropped " +
       "status field flags notes",
   );
   assert.deepEqual(frames[0].notes, { meanLuma: { innerKey: 1 } });

@@ -28,6 +28,7 @@ export function frameRecord(index, { sequence = index, latencyUs = 2100, ...fiel
     sequence,
     timeUs,
     utc: new Date(START_MS + Math.floor(timeUs / 1000)).toISOString().replace("Z", `${micros}Z`),
+    instantUs: 81_236_001_221 + timeUs,
     timestampUs: 81_236_001_221 + timeUs,
     clock: "monotonic",
     source: "start-of-exposure",
