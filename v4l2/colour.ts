@@ -46,8 +46,12 @@ export function colourOf(format: string, codes: ColourCodes): Colour {
   const space = named<Colour["space"]>(COLORSPACE, codes.colorspace) ?? "srgb";
   const hue = codes.ycbcr_enc === HSV_ENC["180"] ? "hsv180" : "hsv256";
   const matrix = named<Colour["encoding"]>(YCBCR_ENC, codes.ycbcr_enc) ?? DEFAULT_ENCODING[space];
-  const isFullByDefault = space === "jpeg" || kind === "grey" ||
-    kind === "rgb" || kind === "bayer" || kind === "hsv" || kind === "jpeg";
+  const transfer = named<Colour["transfer"]>(XFER_FUNC, codes.xfer_func) ??
+    DEFAULT_TRANSFER[space] ?? "709";
+  // Drivers state the same for all their formats, and a JPEG is full-range BT.601 regardless.
+  if (kind === "jpeg") return { encoding: "601", range: "full", space, transfer };
+  const isFullByDefault = space === "jpeg" || kind === "grey" || kind === "rgb" ||
+    kind === "bayer" || kind === "hsv";
   const isFull = codes.quantization
     ? codes.quantization === QUANTIZATION.FULL_RANGE
     : isFullByDefault;
@@ -55,7 +59,7 @@ export function colourOf(format: string, codes: ColourCodes): Colour {
     encoding: kind === "hsv" ? hue : matrix ?? "601",
     range: isFull ? "full" : "limited",
     space,
-    transfer: named(XFER_FUNC, codes.xfer_func) ?? DEFAULT_TRANSFER[space] ?? "709",
+    transfer,
   };
 }
 

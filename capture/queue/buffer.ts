@@ -33,6 +33,8 @@ export class Buffer implements BufferState {
   unsent = 0;
   /** How far the sequence is ahead of the pictures, where a device numbers pieces of them. */
   spareNumbers = 0;
+  /** How long after its stamp it is placed, where an earlier picture has the same. */
+  laterUs = 0;
 
   constructor(
     readonly handle: Handle,

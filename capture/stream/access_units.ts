@@ -17,7 +17,7 @@ interface Origin {
 }
 
 /** Pictures that began in one buffer have one stamp. Each is timed this long after the one before. */
-const SHARED_SPACING_US = 2000;
+const SHARED_SPACING_US = 1000;
 
 /** Ordinary memory. Nothing writes to it again, so nothing needs to be recalled. */
 function memoryOf(bytes: Uint8Array<ArrayBuffer>): Memory {
@@ -42,6 +42,7 @@ export class AccessUnits implements Supply {
   readonly #assembler = new H264FrameAssembler<Origin>();
   readonly #ready: Buffer[] = [];
   #sequence: number | null = null;
+  #buffers = 0;
   #numbers = 0;
   #given = 0;
   #givenUs: number | undefined;
@@ -96,6 +97,7 @@ export class AccessUnits implements Supply {
     };
     const step = (sequence ?? 0) - (this.#sequence ?? (sequence ?? 0) - 1);
     this.#sequence = sequence;
+    this.#buffers++;
     const origin = { buffer, state, numbers: this.#numbers += Number(step !== 0), pictures: 0 };
     const { dataOffset, bytesUsed } = buffer.planes[0]!;
     const isSpoiled = (flags & BUF_FLAG.ERROR) !== 0 || bytesUsed <= dataOffset;
@@ -130,7 +132,9 @@ export class AccessUnits implements Supply {
     this.#givenUs = origin.state.dequeuedUs;
     origin.pictures++;
     // A sequence that stands still is left to the count of losses, which then goes by time.
-    buffer.spareNumbers = this.#numbers > 1 ? origin.numbers - this.#given : 0;
+    buffer.spareNumbers = this.#numbers > 1 || this.#buffers === 1
+      ? origin.numbers - this.#given
+      : 0;
     this.#ready.push(buffer);
   }
 }
@@ -145,6 +149,9 @@ function bufferOf(
     memory: memoryOf(bytes),
   });
   if (pictures === 0) return buffer;
-  const dequeuedUs = state.dequeuedUs + pictures * SHARED_SPACING_US;
-  return Object.assign(buffer, { timestampUs: null, exposureUs: undefined, unsent: 0, dequeuedUs });
+  return Object.assign(buffer, {
+    laterUs: pictures * SHARED_SPACING_US,
+    exposureUs: undefined,
+    unsent: 0,
+  });
 }

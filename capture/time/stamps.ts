@@ -5,6 +5,7 @@ import type { FrameRecord } from "../contract.ts";
 export interface Stamped {
   readonly flags: number;
   readonly timestampUs: number | null;
+  readonly laterUs?: number;
   readonly queuedUs: number;
   readonly dequeuedUs: number;
 }
@@ -38,10 +39,10 @@ export class StampJudge {
   #transitUs: number | undefined;
 
   judge(buffer: Stamped, intervalUs: number, wallOffsetUs: number): void {
-    const { timestampUs, dequeuedUs } = buffer;
+    const { timestampUs, dequeuedUs, laterUs = 0 } = buffer;
     const earliest = buffer.queuedUs - EARLY_US - 2 * intervalUs;
     const latest = dequeuedUs + AHEAD_US + intervalUs;
-    let stampUs = timestampUs || NaN;
+    let stampUs = (timestampUs || NaN) + laterUs;
     this.clock = statedClock(buffer.flags);
     const isOnTime = stampUs >= earliest && stampUs <= latest;
     if (!isOnTime && stampUs - wallOffsetUs >= earliest && stampUs - wallOffsetUs <= latest) {
@@ -54,10 +55,10 @@ export class StampJudge {
     this.timing = isSound ? "driver" : "dequeue";
     if (isSound) {
       this.#lastStampUs = stampUs;
-      this.#transitUs = Math.min(this.#transitUs ?? Infinity, dequeuedUs - stampUs);
+      this.#transitUs = Math.min(this.#transitUs ?? Infinity, dequeuedUs - stampUs + laterUs);
     }
     // Less the usual delay, so that such a frame keeps its place among soundly stamped ones.
-    const instantUs = isSound ? stampUs : dequeuedUs - (this.#transitUs ?? 0);
+    const instantUs = isSound ? stampUs : dequeuedUs - (this.#transitUs ?? 0) + laterUs;
     this.instantUs = Math.max(instantUs, this.instantUs + 1);
   }
 }

@@ -6,6 +6,7 @@ import type { PictureSize } from "../pixels/crop_area.ts";
 import { pictureOf } from "../pixels/formats.ts";
 import type { Shrink } from "../pixels/gray.ts";
 import { recycledBytes } from "../pixels/planes.ts";
+import { inColour } from "./jpeg_colour.ts";
 import { decodeJpeg } from "./jpeg_decoder.ts";
 
 /** A picture that may have been decoded at a fraction of its size. */
@@ -19,20 +20,22 @@ export interface ReducedPicture extends Picture {
  * JPEG's own header, which may not be the one that the camera agreed to.
  */
 export function decodeReduced(
-  { planes, field }: Picture,
+  { planes, field, colour }: Picture,
   format: "GREY" | "RGB3",
   shrinkFor: (size: PictureSize) => Shrink,
 ): ReducedPicture {
   const { data } = planes[0]!;
   const span = findJpeg(data);
   // Two fields, each shrunk on its own, would no longer interleave. The decoder explains no span.
-  if (!span || span.fields) return { ...pictureOf(decodeJpeg(data, format, 1)), field };
+  if (!span || span.fields) {
+    return { ...pictureOf(inColour(decodeJpeg(data, format, 1), colour)), field };
+  }
   const { width, height } = span;
   const shrink = shrinkFor({ width, height });
   const pixels = Math.ceil(width / shrink) * Math.ceil(height / shrink);
   const into = recycledBytes(pixels * (format === "GREY" ? 1 : 3));
   return {
-    ...pictureOf(decodeJpeg(data, format, shrink, into)),
+    ...pictureOf(inColour(decodeJpeg(data, format, shrink, into), colour)),
     field: shrink === 1 ? field : "none",
     reducedFrom: { width, height, shrink },
   };

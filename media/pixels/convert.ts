@@ -1,6 +1,7 @@
 // Any picture as grey, RGB or planar YUV.
 
 import { invalidValue } from "../../base/values.ts";
+import { inColour } from "../codecs/jpeg_colour.ts";
 import { decodeJpeg } from "../codecs/jpeg_decoder.ts";
 import { type Colour, FULL_RANGE_SRGB, type Image, type Picture } from "../picture.ts";
 import { rangeOf } from "./channels.ts";
@@ -26,7 +27,9 @@ export interface PlanarYuv {
 export function toGray(picture: Picture, shrink: Shrink = 1, into?: Uint8Array): Image {
   if (![1, 2, 4, 8].includes(shrink)) throw invalidValue("shrink", shrink, "1, 2, 4 or 8");
   const { kind } = convertibleFormat(picture.format);
-  if (kind === "jpeg") return decodeJpeg(picture.planes[0]!.data, "GREY", shrink, into);
+  if (kind === "jpeg") {
+    return inColour(decodeJpeg(picture.planes[0]!.data, "GREY", shrink, into), picture.colour);
+  }
   const [width, height] = [Math.ceil(picture.width / shrink), Math.ceil(picture.height / shrink)];
   const data = outputBytes(width * height, into);
   fillShrunkGray(woven(picture), data, shrink);
@@ -36,7 +39,9 @@ export function toGray(picture: Picture, shrink: Shrink = 1, into?: Uint8Array):
 /** Full-range RGB, 3 bytes a pixel. */
 export function toRgb(picture: Picture, into?: Uint8Array): Image {
   const { kind } = convertibleFormat(picture.format);
-  if (kind === "jpeg") return decodeJpeg(picture.planes[0]!.data, "RGB3", 1, into);
+  if (kind === "jpeg") {
+    return inColour(decodeJpeg(picture.planes[0]!.data, "RGB3", 1, into), picture.colour);
+  }
   const { width, height } = picture;
   const data = outputBytes(width * height * 3, into);
   fillRgb(woven(picture), data, 8);

@@ -39,7 +39,7 @@ function asItIs(picture: Picture): Coded {
 }
 
 function codedJpeg(plan: Plan, picture: Picture, parts: Uint8Array[], from: Provenance): Coded {
-  // A JPEG is full-range BT.601, whatever the picture was and whatever the driver says.
+  // A JPEG is full-range BT.601, whatever the picture was.
   const colour = { ...picture.colour, encoding: "601", range: "full" } as const;
   const hasExif = plan.isStills && plan.type !== "raw";
   return { ...coded(picture, hasExif ? withExif(parts, from) : parts), format: "MJPG", colour };
@@ -57,7 +57,7 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
     // Some cameras send another size than they agreed to, and players trust the container's.
     const { width, height, second } = { ...span, ...span.fields };
     const parts = [span, second].flatMap((field) => field ? cleanJpeg(data, field)! : []);
-    return { ...codedJpeg(plan, picture, parts, hints), width, height };
+    return { ...codedJpeg(plan, picture, parts, hints), width, height, colour: picture.colour };
   },
 
   async jpeg(plan) {

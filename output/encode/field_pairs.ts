@@ -1,18 +1,10 @@
 import type { Frame } from "../../capture/contract.ts";
-import { jpegFields } from "../../media/jpeg_segments.ts";
 import type { Picture } from "../../media/picture.ts";
 import { prepareDecoder } from "../../media/pixels/convert.ts";
-import { pictureOf } from "../../media/pixels/formats.ts";
 import { weaveFields } from "../../media/pixels/repack.ts";
 
 /** Fields in a row with numbers of their own, after which a driver is taken to number fields. */
 const PATIENCE = 3;
-
-/** The picture of a JPEG frame that holds two fields. Few players would weave them themselves. */
-export async function wovenJpeg(frame: Frame): Promise<Picture> {
-  await prepareDecoder(frame.format);
-  return { ...pictureOf(frame.rgb()), field: jpegFields(frame.data)!.order };
-}
 
 /** Makes whole pictures of a stream of alternating fields. */
 export class FieldPairs {

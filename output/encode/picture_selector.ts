@@ -1,7 +1,9 @@
 import type { Frame, Stream } from "../../capture/contract.ts";
+import { isJpegColour } from "../../media/codecs/jpeg_colour.ts";
+import { prepareDecoder } from "../../media/codecs/jpeg_decoder.ts";
 import { jpegFields } from "../../media/jpeg_segments.ts";
-import { isOneField } from "../../media/picture.ts";
-import { findFormat } from "../../media/pixels/formats.ts";
+import { isOneField, type Picture } from "../../media/picture.ts";
+import { findFormat, pictureOf } from "../../media/pixels/formats.ts";
 import type { Plan } from "../plan.ts";
 import type { FieldPairs } from "./field_pairs.ts";
 import type { H264Selection, H264Selector } from "./h264_selector.ts";
@@ -22,6 +24,14 @@ export interface SelectedPicture extends H264Selection {
 
 /** What frames lack that have made no picture. */
 export type Lack = "headers" | "keyframe" | "field";
+
+/** The pixels of a JPEG that players would show wrongly: one of two fields, or with other colours. */
+function unusualJpeg(frame: Frame): Promise<Picture> | undefined {
+  const fields = jpegFields(frame.data);
+  if (!fields && isJpegColour(frame.colour)) return undefined;
+  const field = fields?.order ?? frame.field;
+  return prepareDecoder(frame.format).then(() => ({ ...pictureOf(frame.rgb()), field }));
+}
 
 /** Finds the pictures in a run's frames: fields are woven, and H.264 starts at a keyframe. */
 export class PictureSelector {
@@ -66,10 +76,8 @@ export class PictureSelector {
       const selection = this.#h264.select(frame, followsGap);
       return selection && this.#selected(selection, frame, stream);
     }
-    if (kind === "jpeg" && codec !== "copy" && jpegFields(frame.data)) {
-      const picture = await (await import("./field_pairs.ts")).wovenJpeg(frame);
-      return this.#selected({ picture }, frame, stream);
-    }
+    const pixels = kind === "jpeg" && codec !== "copy" && unusualJpeg(frame);
+    if (pixels) return this.#selected({ picture: await pixels }, frame, stream);
     // A stream of one field alone is pictures as they are. Any other may turn to alternate fields.
     if (!isOneField(frame) || isOneField(stream)) {
       return this.#selected({ picture: frame }, frame, stream);

@@ -39,7 +39,11 @@ function lend(description, holds) {
 export async function feed(name, mode, frames, options = {}) {
   let stream = {
     ...{ device: "test", card: "Test Camera", width: 160, height: 120, fps: 30 },
-    ...{ field: "none", colour: LIMITED, ...mode },
+    ...{
+      field: "none",
+      colour: findFormat(mode.format)?.kind === "jpeg" ? FULL_RANGE_SRGB : LIMITED,
+      ...mode,
+    },
   };
   const result = { files: [], warnings: [], results: [] };
   const holds = new Set();

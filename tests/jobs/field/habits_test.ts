@@ -1,0 +1,65 @@
+// What people type, and cameras that take their time.
+
+import assert from "node:assert/strict";
+import { testInFolder } from "../../support/cli.ts";
+import { cli } from "../../support/in_process.ts";
+import { filesIn, identify } from "../../support/media.ts";
+import { MOVING, piecesOf, render } from "../../support/scenes.ts";
+import { cameraIn } from "./camera.ts";
+
+Deno.test("another tool's flag gets exit 2 and the name of ours", async () => {
+  const names = {
+    "record -t 10 a.mkv": "--duration",
+    "record -r 30": "--fps",
+    "record -framerate 30": "--fps",
+    "record -i /dev/video0": "--device",
+    "record -video_size 640x480": "--size",
+    "record -size 640x480": "--size",
+    "snap -s 640x480": "--size",
+    "snap --resolution=640x480": "--size",
+    "snap -r 640x480": "--size",
+    "snap -o a.jpg": "FILE",
+    "snap -t 10": "--duration",
+  };
+  for (const [line, ours] of Object.entries(names)) {
+    const { code, stderr } = await cli(line);
+    assert.ok(code === 2 && stderr.includes(ours), `${line}: ${stderr}`);
+  }
+});
+
+testInFolder("a date pattern makes its folders, and --rotate takes -90 and 0", async (folder) => {
+  const camera = "-d virtual --size 160x120 --skip 0";
+  const { json } = await cli(`snap ${folder}/%Y/%m%d-%04d.png ${camera} --rotate -90 --json`);
+  assert.match(json.file.slice(folder.length), /^\/20\d\d\/\d{4}-0000\.png$/);
+  await cli(`snap ${folder}/100%.png ${camera} --rotate 0`);
+  assert.deepEqual([await identify(json.file, "%w"), await identify(`${folder}/100%.png`, "%w")], [
+    "120",
+    "160",
+  ]);
+});
+
+testInFolder(
+  "a run that is interrupted before its first picture does not exit 0",
+  async (folder) => {
+    const signal = AbortSignal.timeout(100);
+    const { code, stderr } = await cli(`snap ${folder}/a.png -d virtual --skip 1000`, { signal });
+    assert.match(stderr, /nothing was written/);
+    assert.deepEqual([code, filesIn(folder)], [3, []]);
+  },
+);
+
+testInFolder(
+  "every still of a camera that lights every other frame is a lit one",
+  async (folder) => {
+    const [lit] = piecesOf(await render(MOVING, 1, "-pix_fmt gray -f rawvideo"), 640 * 360);
+    const camera = cameraIn(folder, "GREY", [lit, lit.map((level) => level >> 4)], { STRIDE: 640 });
+    await camera("snap %d.png --count 4 --every 25ms");
+    for (const name of filesIn(folder)) {
+      assert.ok(
+        await identify(`${folder}/${name}`, "%[fx:mean]") > 0.3,
+        name,
+      );
+    }
+    assert.equal(filesIn(folder).length, 4);
+  },
+);
