@@ -3,7 +3,7 @@
 import { hasTurbojpeg, type JpegSource, TurboCompressor } from "../../ffi/turbojpeg.ts";
 import type { Picture } from "../picture.ts";
 import { prepareDecoder, toGray, toRgb } from "../pixels/convert.ts";
-import { pictureOf, type PixelFormat } from "../pixels/formats.ts";
+import type { PixelFormat } from "../pixels/formats.ts";
 import { chromaOf, splitYuv, SUBSAMPLING } from "../pixels/planar.ts";
 import { convertibleFormat, woven } from "../pixels/planes.ts";
 import { matrixOf } from "../pixels/ycbcr.ts";
@@ -14,9 +14,6 @@ interface Workspace {
   pixels: Uint8Array;
   compressor?: Pick<TurboCompressor, "compress">;
 }
-
-/** As many as the frames that overlap at the start of a recording. */
-const FIRST_WORKERS = 3;
 
 const workspaces = new Pool<Workspace>(MOST_AT_ONCE, () => ({
   pixels: new Uint8Array(),
@@ -42,30 +39,6 @@ export async function encodeJpeg(
     onRead?.();
     workspace.compressor ??= await newCompressor();
     return await workspace.compressor.compress(source, quality);
-  });
-}
-
-/**
- * Starts the embedded encoder's workers, if they will be needed. A recording calls it before the
- * camera starts, so that its first frames do not wait 200 ms for them.
- */
-export async function prepareEncoder(): Promise<void> {
-  if (hasTurbojpeg()) return;
-  // Large and busy enough for V8 to optimise the codec, which starts several times slower.
-  const [width, height] = [640, 480];
-  const data = new Uint8Array(width * height * 2).map((_, at) => 112 + at * at % 31);
-  const practice = pictureOf({ format: "YUYV", width, height, data });
-  await Promise.all(Array.from({ length: FIRST_WORKERS }, () => encodeJpeg(practice, 90)));
-}
-
-/** Faults in the memory for a first picture's planes, which takes as long as compressing it. */
-export function reserveWorkspace(
-  { width, height }: Pick<Picture, "width" | "height">,
-): Promise<void> {
-  return workspaces.use((workspace) => {
-    makeRoom(workspace, width, height);
-    workspace.pixels.fill(0, 0, width * height * 2);
-    return Promise.resolve();
   });
 }
 

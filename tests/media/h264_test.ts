@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { annexB, scanH264, splitH264 } from "../../media/h264.ts";
-import { sizeInHeaders } from "../../media/h264_size.ts";
+import { spsIn } from "../../media/h264/headers.ts";
 import { concat, h264Samples, sample } from "../support/media.ts";
 
 const SEEDED = { seed: 2, numRuns: 2000 };
@@ -44,20 +44,23 @@ Deno.test("units are split at short and long start codes, and lose their padding
 Deno.test("cut or mutated H.264 gives headers of the right types, or is corrupt", () => {
   const whole = concat(headers, pictures[0].subarray(0, 40));
   const edit = fc.tuple(fc.nat(whole.length - 1), fc.oneof(fc.nat(1), fc.nat(255)));
+  let read = 0;
   fc.assert(
     fc.property(fc.array(edit), fc.nat(whole.length), (edits, length) => {
       const bytes = whole.slice();
       for (const [at, byte] of edits) bytes[at] = byte;
       const found = scanH264(bytes.subarray(0, length));
-      const { width = 1, height = 1 } = sizeInHeaders(bytes.subarray(0, length)) ?? {};
+      const { width = 1, height = 1 } = spsIn(bytes.subarray(0, length)) ?? {};
       assert.ok([width, height].every((side) => side > 0 && side <= 32768));
       if (!found) return;
+      read++;
       assert.ok(found.sps.every((unit) => (unit[0] & 31) === 7 && unit.length > 4));
       assert.ok(found.pps.every((unit) => (unit[0] & 31) === 8));
       assert.ok(found.hasPicture || !found.keyframe);
     }),
     SEEDED,
   );
+  assert.ok(read > 20, `${read}`);
 });
 
 Deno.test("headers tell the size, whatever the profile, cropping and field order", async () => {
@@ -70,7 +73,7 @@ Deno.test("headers tell the size, whatever the profile, cropping and field order
   ];
   for (const encoding of encodings) {
     const stream = await sample(`-c:v libx264 ${encoding} -f h264`, { size: "100x76" });
-    assert.deepEqual(sizeInHeaders(stream), { width: 100, height: 76 }, encoding);
+    assert.partialDeepStrictEqual(spsIn(stream), { width: 100, height: 76 }, encoding);
   }
-  assert.equal(sizeInHeaders(headers.subarray(0, 10)), undefined);
+  assert.equal(spsIn(headers.subarray(0, 10)), undefined);
 });

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { encodeJpeg, prepareEncoder } from "../../media/codecs/jpeg.ts";
+import { encodeJpeg } from "../../media/codecs/jpeg.ts";
 import { prepareDecoder, toGray, toPlanarYuv, toRgb } from "../../media/pixels/convert.ts";
 import { pictureOf } from "../../media/pixels/formats.ts";
 import { orient } from "../../media/pixels/orient.ts";
@@ -18,7 +18,6 @@ import {
 } from "../support/pixels.ts";
 
 await prepareDecoder("MJPG");
-await prepareEncoder();
 
 const asPicture = (data) => pictureOf({ format: "MJPG", width: 99, height: 75, data });
 

@@ -70,18 +70,21 @@ Deno.test("a JPEG that is cut off anywhere is corrupt, and its thumbnail never s
 
 Deno.test("a mutated JPEG gives a span that is a JPEG itself, or is corrupt", () => {
   const edit = fc.tuple(fc.oneof(fc.nat(700), fc.nat()), fc.oneof(fc.constant(0xff), fc.nat(255)));
+  let whole = 0;
   fc.assert(
     fc.property(anyJpeg, fc.array(edit), (jpeg, edits) => {
       const bytes = jpeg.slice();
       for (const [at, byte] of edits) bytes[at % bytes.length] = byte;
       const parts = cleanJpeg(bytes);
       if (!parts) return;
+      whole++;
       const clean = concat(...parts);
       const { start, end, hasHuffmanTables } = findJpeg(clean);
       assert.deepEqual([start, end, hasHuffmanTables], [0, clean.length, true]);
     }),
     { ...SEEDED, numRuns: 2000 },
   );
+  assert.ok(whole > 200, `${whole}`);
 });
 
 Deno.test("a cut-off JPEG with an older one's tail is corrupt when restart markers tell", () => {
