@@ -87,7 +87,9 @@ export function holdersOf(path: string): string[] {
 
 /** The name of the group that owns a node. */
 export function groupOf(path: string): string | undefined {
-  const gid = String(orNothing(() => Deno.statSync(path).gid));
+  const status = orNothing(() => Deno.statSync(path));
+  // The name of the virtual camera may be that of a folder too.
+  const gid = String(status?.isDirectory ? undefined : status?.gid);
   const rows = textOf("/etc/group")?.split("\n").map((line) => line.split(":"));
   return rows?.find((row) => row[2] === gid)?.[0];
 }

@@ -28,9 +28,9 @@ Deno.test("what is not clearly a duration is refused, with examples", () => {
   assert.throws(() => parseDuration("--every", "0:00"), /above zero/);
 });
 
-Deno.test("a clock, a sum of units and a single unit agree", () => {
+Deno.test("a clock, a sum of units and a single unit agree", async () => {
   let checked = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(fc.nat(200), fc.nat(59), fc.nat(59), (h, m, s) => {
       const total = 3600 * h + 60 * m + s;
       const texts = [`${h}:${m}:${s}`, `${60 * h + m}:${s}`, `${h}h${m}m${s}s`, `${total}000ms`];

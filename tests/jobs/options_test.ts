@@ -30,7 +30,7 @@ Deno.test("durations, sizes, rates and formats read as users write them", () => 
   ]);
 });
 
-Deno.test("any text gives a usable value or a usage error", () => {
+Deno.test("any text gives a usable value or a usage error", async () => {
   const text = fc.oneof(
     fc.string(),
     fc.stringMatching(/^\d{1,4}(|\.\d|ms|h|p|[x/]\d{1,4})$/),
@@ -50,7 +50,7 @@ Deno.test("any text gives a usable value or a usage error", () => {
     (value) => Object.values(parseRate(value)),
   ];
   let accepted = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(text, fc.constantFrom(...parsers), (value, parse) => {
       let numbers;
       try {
@@ -66,9 +66,9 @@ Deno.test("any text gives a usable value or a usage error", () => {
   assert.ok(accepted >= 50, `Only ${accepted} texts were accepted`);
 });
 
-Deno.test("a fourcc survives being coded", () => {
+Deno.test("a fourcc survives being coded", async () => {
   assert.equal(fourccCode("YUYV"), 0x56595559);
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.stringMatching(/^[A-Za-z0-9]{2,4}(-BE)?$/),
       (text) => fourccText(fourccCode(text)) === text,

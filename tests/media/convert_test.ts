@@ -164,18 +164,24 @@ Deno.test("toPlanarYuv makes grey mono, and RGB limited BT.601", () => {
   assert.deepEqual(planes.map(([value]) => value), [81, 90, 240]);
 });
 
-Deno.test("padding, and what lies past the last pixel, change nothing", () => {
+Deno.test("padding, and what lies past the last pixel, change nothing", async () => {
   const results = (
     picture,
     shrink,
   ) => [toRgb(picture), toGray(picture, shrink), toPlanarYuv(picture)];
-  check(800, anyPicture(), fc.nat(21), fc.constantFrom(1, 2, 4, 8), (picture, padding, shrink) => {
-    assert.deepEqual(results(padded(picture, padding), shrink), results(picture, shrink));
-  });
+  await check(
+    800,
+    anyPicture(),
+    fc.nat(21),
+    fc.constantFrom(1, 2, 4, 8),
+    (picture, padding, shrink) => {
+      assert.deepEqual(results(padded(picture, padding), shrink), results(picture, shrink));
+    },
+  );
 });
 
-Deno.test("a plane one byte short is refused", () => {
-  check(200, anyPicture(), fc.nat(9), (tight, padding) => {
+Deno.test("a plane one byte short is refused", async () => {
+  await check(200, anyPicture(), fc.nat(9), (tight, padding) => {
     const picture = padded(tight, padding);
     const last = picture.planes.at(-1);
     const planes = picture.planes.with(-1, { ...last, data: last.data.subarray(1) });
@@ -184,8 +190,8 @@ Deno.test("a plane one byte short is refused", () => {
   });
 });
 
-Deno.test("results go into given memory, and fill exactly their share of it", () => {
-  check(300, anyPicture(), (picture) => {
+Deno.test("results go into given memory, and fill exactly their share of it", async () => {
+  await check(300, anyPicture(), (picture) => {
     const expected = toRgb(picture).data;
     const into = new Uint8Array(expected.length + 40).fill(7);
     assert.equal(toRgb(picture, into).data.buffer, into.buffer);

@@ -43,14 +43,14 @@ Deno.test("a stream that is cut into buffers of any one size gives ffprobe's acc
   }
 });
 
-Deno.test("cuts in and around start codes change nothing", () => {
+Deno.test("cuts in and around start codes change nothing", async () => {
   let checked = 0;
   const expected = SLICED.slice(0, 6);
   const stream = concat(...expected);
   const starts = splitH264(stream).map(({ byteOffset }) => byteOffset);
   const place = fc.tuple(fc.constantFrom(...starts), fc.integer({ min: -5, max: 3 }))
     .map(([start, offset]) => Math.max(0, start + offset));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(place, { maxLength: 40, size: "max" }), (places) => {
       const cuts = [0, 2000, ...places].sort((a, b) => a - b);
       assertUnits(assemble(cuts.map((at, n) => stream.subarray(at, cuts[n + 1]))), expected);
@@ -102,14 +102,14 @@ Deno.test("a picture that never ends is dropped, and the next one is whole", () 
   assertUnits(assemble([PLAIN[1], ...endless, PLAIN[2]]), [PLAIN[2]]);
 });
 
-Deno.test("any bytes are taken without an error, and what comes out was put in", () => {
+Deno.test("any bytes are taken without an error, and what comes out was put in", async () => {
   let frames = 0;
   const piece = fc.oneof(
     fc.uint8Array({ maxLength: 12 }),
     fc.constantFrom(0x65, 0x41, 0x01, 0x67, 0x68, 6, 9).map((type) => Uint8Array.of(0, 0, 1, type)),
     fc.constantFrom(HEADERS, PLAIN[1].subarray(0, 20), "lost"),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(piece, { maxLength: 60, size: "max" }), (buffers) => {
       const units = assemble(buffers, new H264FrameAssembler());
       assert.ok(units.every(({ origin, given }) => origin <= given && buffers[origin] !== "lost"));

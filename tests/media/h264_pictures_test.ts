@@ -94,10 +94,10 @@ Deno.test("without hints, only the second picture of a stream in order is held",
   }
 });
 
-Deno.test("runs of B pictures get their times, whenever they start and whatever the step", () => {
+Deno.test("runs of B pictures get their times, whenever they start and whatever the step", async () => {
   let checked = 0;
   const runs = fc.array(fc.constantFrom(0, 0, 0, 1, 2, 3, 5), { maxLength: 30, size: "max" });
-  fc.assert(
+  await fc.assert(
     fc.property(runs, fc.constantFrom(1, 2, 4), (runs, step) => {
       const places = [0];
       for (const run of runs) {
@@ -112,9 +112,9 @@ Deno.test("runs of B pictures get their times, whenever they start and whatever 
   assert.equal(checked, 300);
 });
 
-Deno.test("whatever the counts, each time is used once and nothing is held for long", () => {
+Deno.test("whatever the counts, each time is used once and nothing is held for long", async () => {
   let checked = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.array(fc.integer({ min: -5, max: 99 }), { maxLength: 99, size: "max" }),
       (orders) => {

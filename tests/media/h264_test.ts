@@ -27,10 +27,10 @@ Deno.test("a buffer with no start code, or nothing after one, is corrupt", () =>
   }
 });
 
-Deno.test("units are split at short and long start codes, and lose their padding", () => {
+Deno.test("units are split at short and long start codes, and lose their padding", async () => {
   const unit = fc.array(fc.constantFrom([1], [2], [0, 1], [0, 0, 3], [0xff]), { minLength: 1 })
     .map((pieces) => concat(...pieces));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(fc.tuple(unit, fc.nat(4))), (units) => {
       const bytes = concat(
         ...units.flatMap(([nal, zeros]) => [[0, 0, 1], nal, Array(zeros).fill(0)]),
@@ -41,11 +41,11 @@ Deno.test("units are split at short and long start codes, and lose their padding
   );
 });
 
-Deno.test("cut or mutated H.264 gives headers of the right types, or is corrupt", () => {
+Deno.test("cut or mutated H.264 gives headers of the right types, or is corrupt", async () => {
   const whole = concat(headers, pictures[0].subarray(0, 40));
   const edit = fc.tuple(fc.nat(whole.length - 1), fc.oneof(fc.nat(1), fc.nat(255)));
   let read = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(edit), fc.nat(whole.length), (edits, length) => {
       const bytes = whole.slice();
       for (const [at, byte] of edits) bytes[at] = byte;

@@ -73,12 +73,12 @@ Deno.test("a false segment in the scan is found without decoding", () => {
   assert.ok(verifyJpeg(withSurplus(PLAIN, [0xff, 0xfe, 0, 4, 1, 2])));
 });
 
-Deno.test("a lost packet is found wherever it was, and most losses of a few bytes", () => {
+Deno.test("a lost packet is found wherever it was, and most losses of a few bytes", async () => {
   for (const [least, most, share] of [[500, 3072, 1], [1, 64, 0.85]]) {
     const jpegs = fc.constantFrom(PLAIN, RESTARTING, OPTIMIZED);
     const cuts = fc.noBias(fc.tuple(jpegs, fc.nat(), fc.integer({ min: least, max: most })));
     let found = 0;
-    fc.assert(
+    await fc.assert(
       fc.property(cuts, ([jpeg, place, length]) => {
         if (!verifyJpeg(cut(jpeg, 700 + place % (jpeg.length - 702 - length), length))) found++;
       }),
@@ -94,7 +94,7 @@ Deno.test("surplus bytes before a marker are harmless", async () => {
     fc.uint8Array({ minLength: 1, maxLength: 60, max: 254 }),
     fc.tuple(fc.nat(400), fc.constantFrom(0, 0xff)).map(([n, byte]) => Array(n).fill(byte)),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.constantFrom(PLAIN, RESTARTING, OPTIMIZED, PROGRESSIVE),
       surplus,
@@ -136,10 +136,10 @@ Deno.test("sound JPEGs of every kind pass", async () => {
   assertDamaged(cut(scanForEach, scanForEach.length - 400, 300));
 });
 
-Deno.test("any change gives a picture or one of the two errors", () => {
+Deno.test("any change gives a picture or one of the two errors", async () => {
   let checked = 0;
   const edit = fc.tuple(fc.oneof(fc.nat(640), fc.nat(PLAIN.length - 1)), fc.nat(255));
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.constantFrom(PLAIN, PROGRESSIVE),
       fc.array(edit, { minLength: 1, maxLength: 3 }),

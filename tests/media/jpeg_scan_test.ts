@@ -37,17 +37,17 @@ Deno.test("the place of a missing end marker is found, with or without padding",
   }
 });
 
-Deno.test("a JPEG that is cut off anywhere has no such place, even if zeros follow", () => {
+Deno.test("a JPEG that is cut off anywhere has no such place, even if zeros follow", async () => {
   const cuts = [fc.constantFrom(...JPEGS), fc.nat(), fc.constantFrom(0, 20_000)];
-  fc.assert(fc.property(...cuts, (jpeg, length, zeros) => {
+  await fc.assert(fc.property(...cuts, (jpeg, length, zeros) => {
     const cut = concat(jpeg.subarray(0, length % (jpeg.length - 5)), new Uint8Array(zeros));
     assert.equal(missingJpegEnd(cut), undefined);
   }));
 });
 
-Deno.test("false headers never lead past the data", () => {
+Deno.test("false headers never lead past the data", async () => {
   const edits = fc.array(fc.tuple(fc.nat(700), fc.nat(255)), { maxLength: 6 });
-  fc.assert(fc.property(edits, (edits) => {
+  await fc.assert(fc.property(edits, (edits) => {
     const open = WEBCAM.slice(0, -2);
     for (const [at, byte] of edits) open[at] = byte;
     assert.ok([undefined, open.length].includes(missingJpegEnd(open)));

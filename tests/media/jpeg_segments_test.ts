@@ -23,10 +23,10 @@ const progressive =
 const anyJpeg = fc.constantFrom(plain, nested, restarting, progressive);
 const restart = (n) => indexOfBytes(restarting, [0xff, 0xd0 + n]);
 
-Deno.test("the marker search agrees with a plain loop, also across its windows", () => {
+Deno.test("the marker search agrees with a plain loop, also across its windows", async () => {
   const place = fc.oneof(fc.nat(69_999), fc.integer({ min: 32_760, max: 32_775 }));
   const edits = fc.array(fc.tuple(place, fc.constantFrom(0, 0xff, 0xff, 0xd9)), { size: "large" });
-  fc.assert(
+  await fc.assert(
     fc.property(edits, (edits) => {
       const bytes = new Uint8Array(70_000).fill(1);
       for (const [at, byte] of edits) bytes[at] = byte;
@@ -43,11 +43,11 @@ Deno.test("the marker search agrees with a plain loop, also across its windows",
   );
 });
 
-Deno.test("a JPEG is found exactly, whatever lies around it", () => {
+Deno.test("a JPEG is found exactly, whatever lies around it", async () => {
   const junk = fc.uint8Array({ max: 0xfe, maxLength: 40 });
   const before = fc.tuple(junk, fc.constantFrom([], [0xff], [0xff, 0xd8], [0xff, 0xd9]));
   const after = fc.oneof(fc.uint8Array(), fc.constantFrom(plain, plain.subarray(900)));
-  fc.assert(
+  await fc.assert(
     fc.property(before, anyJpeg, after, (before, jpeg, after) => {
       const start = concat(...before).length;
       const found = findJpeg(concat(...before, jpeg, after));
@@ -68,10 +68,10 @@ Deno.test("a JPEG that is cut off anywhere is corrupt, and its thumbnail never s
   }
 });
 
-Deno.test("a mutated JPEG gives a span that is a JPEG itself, or is corrupt", () => {
+Deno.test("a mutated JPEG gives a span that is a JPEG itself, or is corrupt", async () => {
   const edit = fc.tuple(fc.oneof(fc.nat(700), fc.nat()), fc.oneof(fc.constant(0xff), fc.nat(255)));
   let whole = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(anyJpeg, fc.array(edit), (jpeg, edits) => {
       const bytes = jpeg.slice();
       for (const [at, byte] of edits) bytes[at % bytes.length] = byte;

@@ -45,7 +45,7 @@ Deno.test("turns are clockwise and come before the flip, as ffmpeg's filters say
   }));
 });
 
-Deno.test("orienting and converting can be done in either order", () => {
+Deno.test("orienting and converting can be done in either order", async () => {
   const pictures = fc.oneof(
     anyPicture(
       RAW_FORMATS.filter(({ subsampling }) => subsampling.x === 1),
@@ -53,15 +53,15 @@ Deno.test("orienting and converting can be done in either order", () => {
     ),
     anyPicture(RAW_FORMATS.filter(isSquareSampled), multipleOfFour),
   );
-  check(600, pictures, anyOrientation, fc.nat(7), (picture, orientation, padding) => {
+  await check(600, pictures, anyOrientation, fc.nat(7), (picture, orientation, padding) => {
     const oriented = orient(padded(picture, padding), orientation);
     assert.deepEqual(toRgb(oriented), toRgb(orient(pictureOf(toRgb(picture)), orientation)));
     if (findFormat(picture.format).kind !== "bayer") assert.equal(oriented.format, picture.format);
   });
 });
 
-Deno.test("undoing an orientation gives back every bit of brightness, at any size", () => {
-  check(500, anyPicture(), anyOrientation, (picture, { rotate, flip }) => {
+Deno.test("undoing an orientation gives back every bit of brightness, at any size", async () => {
+  await check(500, anyPicture(), anyOrientation, (picture, { rotate, flip }) => {
     const back = orient(orient(orient(picture, { rotate, flip }), { flip }), {
       rotate: rotate && 360 - rotate,
     });

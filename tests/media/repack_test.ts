@@ -20,14 +20,14 @@ import {
   RAW_FORMATS,
 } from "../support/pixels.ts";
 
-Deno.test("copyPixels pads rows, chroma in proportion, and tightPlanes undoes it", () => {
+Deno.test("copyPixels pads rows, chroma in proportion, and tightPlanes undoes it", async () => {
   const data = Uint8Array.of(1, 2, 3, 4, 5, 6, 7, 8, 20, 21, 30, 31);
   const plane = { data: new Uint8Array(18), stride: 6 };
   const picture = pictureOf({ format: "YU12", width: 4, height: 2, data });
   copyPixels(picture, { ...picture, planes: [plane] });
   assert.deepEqual([...plane.data], [1, 2, 3, 4, 0, 0, 5, 6, 7, 8, 0, 0, 20, 21, 0, 30, 31, 0]);
 
-  check(400, anyPicture(), fc.nat(21), (picture, padding) => {
+  await check(400, anyPicture(), fc.nat(21), (picture, padding) => {
     assert.deepEqual(tightPlanes(padded(picture, padding)), picture.planes.map(({ data }) => data));
   });
 });
@@ -77,9 +77,9 @@ Deno.test("converted pictures are opaque, and take the range that is asked for",
   assert.deepEqual(bytes("GREY", "full"), [76]);
 });
 
-Deno.test("weaveFields alternates the rows of two fields", () => {
+Deno.test("weaveFields alternates the rows of two fields", async () => {
   const greyOnlyFromLuma = RAW_FORMATS.filter(({ kind }) => kind !== "bayer");
-  check(200, anyPicture(greyOnlyFromLuma), (top) => {
+  await check(200, anyPicture(greyOnlyFromLuma), (top) => {
     const bottom = { ...noisePicture(top.format, top.width, top.height, 99), colour: top.colour };
     const { data, width, height } = toGray(weaveFields(padded(top, 3), bottom));
     assert.equal(height, 2 * top.height);

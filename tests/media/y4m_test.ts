@@ -30,9 +30,9 @@ Deno.test("Y4M as ffmpeg writes it is read, whatever its chroma and depth", asyn
   }
 });
 
-Deno.test("Y4M parameters come in any order, among unknown ones", () => {
+Deno.test("Y4M parameters come in any order, among unknown ones", async () => {
   const words = ["W8", "H6", "F30000:1001", "Ib", "A1:1", "C420paldv", "XCOLORRANGE=FULL", "XY=W2"];
-  fc.assert(
+  await fc.assert(
     fc.property(fc.shuffledSubarray(words, { minLength: words.length }), (shuffled) => {
       assert.deepEqual(parseY4mHeader(`YUV4MPEG2 ${shuffled.join(" ")}\n`), {
         width: 8,
@@ -67,7 +67,7 @@ Deno.test("a broken Y4M header is refused with its cause", () => {
   }
 });
 
-Deno.test("any Y4M header is either sensible or refused", () => {
+Deno.test("any Y4M header is either sensible or refused", async () => {
   const value = fc.oneof(
     fc.string(),
     fc.nat(70_000).map(String),
@@ -75,7 +75,7 @@ Deno.test("any Y4M header is either sensible or refused", () => {
   );
   const word = fc.tuple(fc.constantFrom(..."WHFICAX"), value).map((parts) => parts.join(""));
   let accepted = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(word, { maxLength: 4 }), (words) => {
       let header;
       try {

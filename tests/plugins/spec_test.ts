@@ -26,14 +26,14 @@ Deno.test("a spec with no name, or an option with no value, is refused", () => {
   }
 });
 
-Deno.test("any options come back from a spec whose commas are escaped", () => {
+Deno.test("any options come back from a spec whose commas are escaped", async () => {
   const value = fc.string({ unit: fc.constantFrom(..."ab,= \\é\n") })
     .filter((text) => !text.endsWith("\\"));
   const property = fc.property(fc.dictionary(fc.stringMatching(/^[a-z_]\w*$/), value), (given) => {
     const pairs = Object.entries(given).map(([k, v]) => `,${k}=${v.replaceAll(",", "\\,")}`);
     assert.deepEqual(parseSpec(`a.ts${pairs.join("")}`, nothing).options, { ...given });
   });
-  fc.assert(property, SEEDED);
+  await fc.assert(property, SEEDED);
 });
 
 Deno.test("nearest finds slips and leaves other words alone", () => {
@@ -45,9 +45,9 @@ Deno.test("nearest finds slips and leaves other words alone", () => {
   assert.equal(nearest("", words), undefined);
 });
 
-Deno.test("nearest finds a word that lost any one letter", () => {
+Deno.test("nearest finds a word that lost any one letter", async () => {
   const property = fc.property(fc.stringMatching(/^[a-z]{2,20}$/), fc.nat(), (word, index) => {
     assert.equal(nearest([...word].toSpliced(index % word.length, 1).join(""), [word]), word);
   });
-  fc.assert(property, SEEDED);
+  await fc.assert(property, SEEDED);
 });

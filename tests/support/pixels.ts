@@ -86,7 +86,7 @@ export function anyPicture(formats = RAW_FORMATS, side = fc.integer({ min: 1, ma
 
 /** Checks a property with a fixed seed. */
 export function check(numRuns, ...property) {
-  fc.assert(fc.property(...property), { seed: 4, numRuns });
+  return fc.assert(fc.property(...property), { seed: 4, numRuns });
 }
 
 export function worstDifference(actual, expected) {

@@ -42,7 +42,7 @@ Deno.test("eight hours of a wandering clock stay within a millisecond", () => {
   assert.ok(Math.abs(result.driftPpm - ppmAt(seconds)) < 30);
 });
 
-Deno.test("any rate and drift is followed from the start", () => {
+Deno.test("any rate and drift is followed from the start", async () => {
   const rates = fc.constantFrom(8000, 16_000, 32_000, 44_100, 48_000, 96_000);
   const property = (rate, ppm, seed) => {
     const latenessAt = busyHost(randomFrom(seed));
@@ -50,7 +50,7 @@ Deno.test("any rate and drift is followed from the start", () => {
     assert.ok(worstUs < 2000 && jumps === 0, `${worstUs} µs, ${jumps} jumps`);
   };
   const drifts = fc.integer({ min: -8000, max: 8000 });
-  fc.assert(fc.property(rates, drifts, fc.nat(), property), { seed: 4, numRuns: 100 });
+  await fc.assert(fc.property(rates, drifts, fc.nat(), property), { seed: 4, numRuns: 100 });
 });
 
 Deno.test("a backlog, at the start or later, moves nothing", () => {

@@ -62,9 +62,9 @@ Deno.test("the clock is a field, and an unknown one is told by comparing with bo
   ]);
 });
 
-Deno.test("whatever the stamps, time rises and stays near the truth", () => {
+Deno.test("whatever the stamps, time rises and stays near the truth", async () => {
   const error = fc.oneof(fc.constant(0), fc.integer({ min: -1e6, max: 1e6 }), fc.maxSafeInteger());
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(error, { minLength: 30, maxLength: 30 }), (errors) => {
       const frames = judged((takenUs, n) => takenUs + errors[n], MONOTONIC, 30);
       const times = frames.map(({ errorUs }, n) => errorUs + n * INTERVAL);
@@ -144,9 +144,9 @@ Deno.test("a pair of fields counts as one frame", () => {
   assert.deepEqual(losses(fields, { alternates: true }), [0, 0, 0, 0, 2, 0, 0, 1, 0]);
 });
 
-Deno.test("any pattern of losses is counted exactly from any first sequence", () => {
+Deno.test("any pattern of losses is counted exactly from any first sequence", async () => {
   const gaps = fc.array(fc.oneof(fc.constant(0), fc.nat(5000)), { maxLength: 50 });
-  fc.assert(
+  await fc.assert(
     fc.property(gaps, fc.nat(2 ** 32 - 1), (lost, first) => {
       let slot = 0;
       const frames = [0, ...lost.map((gap) => slot += gap + 1)].map((
@@ -185,8 +185,8 @@ Deno.test("utc keeps every microsecond after 2038", () => {
   assert.equal(clock.utc(1_000_007), "2106-02-07T06:28:17.000007Z");
 });
 
-Deno.test("quantiles are within 1% of the exact ones, and the worst is exact", () => {
-  fc.assert(
+Deno.test("quantiles are within 1% of the exact ones, and the worst is exact", async () => {
+  await fc.assert(
     fc.property(fc.array(fc.nat(1e9), { minLength: 1, maxLength: 300 }), (values) => {
       const histogram = new Histogram();
       for (const value of values) histogram.add(value);
@@ -230,10 +230,10 @@ Deno.test("a sequence that advances by two for each frame is no loss, and still 
   assert.deepEqual(losses([[0, 0], [2, 2], [4, 4]]), [0, 1, 1]);
 });
 
-Deno.test("the calendar agrees with Date", () => {
+Deno.test("the calendar agrees with Date", async () => {
   const agrees = (second) =>
     assert.equal(secondText(second), new Date(second * 1000).toISOString().slice(0, 19));
   // The first and last second of every day, through a whole cycle of leap years.
   for (let day = -366; day < 400 * 366; day++) [day * 86_400, day * 86_400 - 1].forEach(agrees);
-  fc.assert(fc.property(fc.integer({ min: -6e10, max: 25e10 }), agrees), seeded);
+  await fc.assert(fc.property(fc.integer({ min: -6e10, max: 25e10 }), agrees), seeded);
 });

@@ -8,18 +8,19 @@ import { atFrame, cli } from "../../support/kernel.ts";
 import { hear, lateness } from "../../support/sound.ts";
 import { NUMBERING, plugIn, SMALL } from "../../support/usb.ts";
 
-/** Records, and gives how late each tone is against the true exposure of the first picture. */
+/** Records, and gives how late each tone is against the true exposure of the picture nearest to it. */
 async function recorded(webcam, file, options) {
   const seen = recorder();
-  const first = { frame: (frame) => frame.index === 0 ? NUMBERING.frame(frame) : undefined };
-  const plugins = [first, ...options.plugins ?? [], seen.plugin];
+  const plugins = [NUMBERING, ...options.plugins ?? [], seen.plugin];
   await record(webcam.path, file, { ...SMALL, fps: 15, audio: "auto", ...options, plugins });
   const sound = await hear(file);
-  return {
-    ...seen,
-    sound,
-    late: lateness(sound, webcam.exposures().get(seen.frames[0].notes.number)),
-  };
+  const exposures = webcam.exposures();
+  const known = seen.frames.filter(({ notes }) => exposures.has(notes.number));
+  const late = sound.tones.flatMap((us) => {
+    const { timeUs, notes } = known.findLast(({ timeUs }) => timeUs <= us + 33_333);
+    return lateness({ tones: [us] }, exposures.get(notes.number) - timeUs);
+  });
+  return { ...seen, sound, late };
 }
 
 const isInStep = (ms) => ms > -5 && ms < 15;

@@ -38,7 +38,7 @@ Deno.test("what a lower rate cannot hold is removed, not folded back", () => {
   assert.ok(belowTone([...resampler.read(3000, 3)]) > 65);
 });
 
-Deno.test("no click comes from how writes, reads and changes of ratio fall", () => {
+Deno.test("no click comes from how writes, reads and changes of ratio fall", async () => {
   const turn = fc.tuple(fc.nat(700), fc.nat(900), fc.integer({ min: -10_000, max: 10_000 }));
   const input = tone(0.02, 30_000);
   const property = (channels, turns) => {
@@ -60,7 +60,7 @@ Deno.test("no click comes from how writes, reads and changes of ratio fall", () 
       });
     }
   };
-  fc.assert(
+  await fc.assert(
     fc.property(fc.integer({ min: 1, max: 5 }), fc.array(turn, { maxLength: 40 }), property),
     { seed: 4, numRuns: 60 },
   );

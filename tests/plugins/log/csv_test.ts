@@ -98,7 +98,7 @@ testInFolder("a FIFO keeps the header that it was sent, and says so", async (fol
   assert.match(warnings[0], /no column for the note "late"/);
 });
 
-Deno.test("rows are padded alike wherever their bytes are cut", () => {
+Deno.test("rows are padded alike wherever their bytes are cut", async () => {
   const text = fc.string({ unit: fc.constantFrom("a", "é", ",", '"', "\n") });
   const rows = fc.array(fc.array(text, { minLength: 1, maxLength: 4 }));
   const csvOf = (table) => table.map((row) => `${row.map(cell).join(",")}\n`).join("");
@@ -110,5 +110,5 @@ Deno.test("rows are padded alike wherever their bytes are cut", () => {
     const full = table.map((row) => [...row, "", "", ""].slice(0, 4));
     assert.equal(new TextDecoder().decode(new Uint8Array(padded)), csvOf(full));
   });
-  fc.assert(property, { seed: 1 });
+  await fc.assert(property, { seed: 1 });
 });

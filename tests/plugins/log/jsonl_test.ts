@@ -151,9 +151,11 @@ testInFolder("oversized notes become a marker, with one warning", async (folder)
   assert.equal(warnings.length, 1);
 });
 
-Deno.test("notes that JSON can hold are written as JSON writes them", () => {
+Deno.test("notes that JSON can hold are written as JSON writes them", async () => {
   const notes = fc.dictionary(fc.string(), fc.jsonValue({ maxDepth: 4 }));
-  fc.assert(fc.property(notes, (value) => safeJson(value) === JSON.stringify(value)), { seed: 1 });
+  await fc.assert(fc.property(notes, (value) => safeJson(value) === JSON.stringify(value)), {
+    seed: 1,
+  });
 });
 
 Deno.test("snakeCased renames our keys at any depth, and no others", () => {
