@@ -33,7 +33,7 @@ import {
 
 const apply = async (picture, options) => (await loadTransform(parseTransform(options)))(picture);
 const check = (numRuns, ...property) =>
-  await fc.assert(fc.asyncProperty(...property), { seed: 4, numRuns });
+  fc.assert(fc.asyncProperty(...property), { seed: 4, numRuns });
 const side = fc.integer({ min: 1, max: 50 });
 const HD = { width: 1920, height: 1080 };
 
