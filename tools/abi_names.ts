@@ -3,7 +3,8 @@
 /** The headers that define them. */
 export const PRELUDE: string = ["#define _GNU_SOURCE"].concat(
   `errno.h fcntl.h poll.h stddef.h stdio.h sys/eventfd.h sys/file.h sys/mman.h time.h
-   linux/dma-buf.h linux/dma-heap.h linux/udmabuf.h linux/videodev2.h`
+   linux/dma-buf.h linux/dma-heap.h linux/udmabuf.h linux/videodev2.h linux/media.h
+   linux/v4l2-subdev.h linux/usb/video.h linux/uvcvideo.h`
     .split(/\s+/).map((header) => `#include <${header}>`),
 ).join("\n");
 
@@ -39,7 +40,11 @@ export const KERNEL_CONSTANTS: Constants = {
      VIDIOC_QUERY_DV_TIMINGS VIDIOC_QUERY_EXT_CTRL VIDIOC_QUERYCTRL VIDIOC_QUERYMENU
      VIDIOC_G_EXT_CTRLS VIDIOC_S_EXT_CTRLS VIDIOC_G_CTRL VIDIOC_S_CTRL VIDIOC_SUBSCRIBE_EVENT
      VIDIOC_UNSUBSCRIBE_EVENT VIDIOC_DQEVENT VIDIOC_ENCODER_CMD VIDIOC_S_SELECTION
-     DMA_HEAP_IOCTL_ALLOC UDMABUF_CREATE DMA_BUF_IOCTL_SYNC`,
+     DMA_HEAP_IOCTL_ALLOC UDMABUF_CREATE DMA_BUF_IOCTL_SYNC UVCIOC_CTRL_QUERY
+     MEDIA_IOC_G_TOPOLOGY MEDIA_IOC_SETUP_LINK VIDIOC_SUBDEV_QUERYCAP VIDIOC_SUBDEV_G_FMT
+     VIDIOC_SUBDEV_S_FMT VIDIOC_SUBDEV_ENUM_MBUS_CODE VIDIOC_SUBDEV_ENUM_FRAME_SIZE
+     VIDIOC_SUBDEV_ENUM_FRAME_INTERVAL VIDIOC_SUBDEV_G_FRAME_INTERVAL
+     VIDIOC_SUBDEV_S_FRAME_INTERVAL VIDIOC_SUBDEV_S_SELECTION`,
   ],
   VIDEO: ["VIDEO_", "MAX_PLANES"],
   CAP: [
@@ -52,7 +57,7 @@ export const KERNEL_CONSTANTS: Constants = {
   BUF_TYPE: [
     "V4L2_BUF_TYPE_",
     `VIDEO_CAPTURE VIDEO_CAPTURE_MPLANE VIDEO_OUTPUT VIDEO_OUTPUT_MPLANE VBI_CAPTURE
-     SLICED_VBI_CAPTURE META_CAPTURE SDR_CAPTURE`,
+     SLICED_VBI_CAPTURE META_CAPTURE SDR_CAPTURE VBI_OUTPUT SLICED_VBI_OUTPUT META_OUTPUT`,
   ],
   MEMORY: ["V4L2_MEMORY_", "MMAP USERPTR DMABUF FLAG_NON_COHERENT"],
   BUF_CAP: [
@@ -98,7 +103,28 @@ export const KERNEL_CONSTANTS: Constants = {
   CID: [
     "V4L2_CID_",
     `BASE LASTP1 BRIGHTNESS CONTRAST HFLIP EXPOSURE_AUTO
-     EXPOSURE_ABSOLUTE`,
+     EXPOSURE_ABSOLUTE PIXEL_RATE HBLANK VBLANK`,
+  ],
+  CTRL_WHICH: ["V4L2_CTRL_WHICH_", "DEF_VAL"],
+  EXPOSURE: ["V4L2_EXPOSURE_", "MANUAL"],
+  UVC: ["UVC_", "SET_CUR GET_CUR GET_LEN GET_INFO CONTROL_CAP_GET CONTROL_CAP_SET"],
+  ENT_F: [
+    "MEDIA_ENT_F_",
+    "IO_V4L IO_DTV CAM_SENSOR LENS FLASH ATV_DECODER DV_DECODER VID_MUX PROC_VIDEO_ISP",
+  ],
+  PAD_FL: ["MEDIA_PAD_FL_", "SINK"],
+  LNK_FL: [
+    "MEDIA_LNK_FL_",
+    "ENABLED IMMUTABLE DYNAMIC DATA_LINK INTERFACE_LINK ANCILLARY_LINK",
+  ],
+  SUBDEV: ["V4L2_SUBDEV_", "FORMAT_TRY FORMAT_ACTIVE CAP_RO_SUBDEV"],
+  MBUS_FMT: [
+    "MEDIA_BUS_FMT_",
+    `RGB565_1X16 RGB565_2X8_LE RGB565_2X8_BE RGB888_1X24 BGR888_1X24 ARGB8888_1X32 Y8_1X8 Y10_1X10
+     Y12_1X12 UYVY8_2X8 VYUY8_2X8 YUYV8_2X8 YVYU8_2X8 UYVY8_1X16 VYUY8_1X16 YUYV8_1X16 YVYU8_1X16
+     SBGGR8_1X8 SGBRG8_1X8 SGRBG8_1X8 SRGGB8_1X8 SBGGR10_1X10 SGBRG10_1X10 SGRBG10_1X10 SRGGB10_1X10
+     SBGGR12_1X12 SGBRG12_1X12 SGRBG12_1X12 SRGGB12_1X12 SBGGR14_1X14 SGBRG14_1X14 SGRBG14_1X14
+     SRGGB14_1X14 SBGGR16_1X16 SGBRG16_1X16 SGRBG16_1X16 SRGGB16_1X16 JPEG_1X8`,
   ],
   EVENT: ["V4L2_EVENT_", "ALL EOS CTRL SOURCE_CHANGE"],
   SEL_TGT: ["V4L2_SEL_TGT_", "CROP"],
@@ -110,7 +136,7 @@ export const KERNEL_CONSTANTS: Constants = {
 /** The fields in use of each struct. */
 export const KERNEL_STRUCTS: Readonly<Record<string, string>> = {
   v4l2_capability: "driver card bus_info version capabilities device_caps",
-  v4l2_fmtdesc: "index type flags description pixelformat",
+  v4l2_fmtdesc: "index type flags description pixelformat mbus_code",
   v4l2_frmsizeenum: `index pixel_format type discrete.width discrete.height stepwise.min_width
     stepwise.max_width stepwise.step_width stepwise.min_height stepwise.max_height
     stepwise.step_height`,
@@ -152,6 +178,23 @@ export const KERNEL_STRUCTS: Readonly<Record<string, string>> = {
   v4l2_event: "type id pending",
   v4l2_encoder_cmd: "cmd",
   v4l2_selection: "type target r.width r.height",
+  uvc_xu_control_query: "unit selector query size data",
+  media_v2_topology: `topology_version num_entities ptr_entities num_interfaces ptr_interfaces
+    num_pads ptr_pads num_links ptr_links`,
+  media_v2_entity: "id name function",
+  media_v2_interface: "id devnode.major devnode.minor",
+  media_v2_pad: "id entity_id flags index",
+  media_v2_link: "source_id sink_id flags",
+  media_link_desc: "source.entity source.index sink.entity sink.index flags",
+  v4l2_subdev_capability: "capabilities",
+  v4l2_subdev_format: "which pad format",
+  v4l2_mbus_framefmt: "width height code field colorspace ycbcr_enc quantization xfer_func",
+  v4l2_subdev_mbus_code_enum: "pad index code which",
+  v4l2_subdev_frame_size_enum: "index pad code min_width max_width min_height max_height which",
+  v4l2_subdev_frame_interval_enum: `index pad code width height interval.numerator
+    interval.denominator which`,
+  v4l2_subdev_frame_interval: "pad interval.numerator interval.denominator",
+  v4l2_subdev_selection: "which pad target r.width r.height",
   dma_heap_allocation_data: "len fd fd_flags",
   udmabuf_create: "memfd flags size",
   dma_buf_sync: "flags",

@@ -45,6 +45,18 @@ export const IOCTL = {
   DMA_HEAP_IOCTL_ALLOC: 0xc0184800,
   UDMABUF_CREATE: 0x40187542,
   DMA_BUF_IOCTL_SYNC: 0x40086200,
+  UVCIOC_CTRL_QUERY: 0xc0107521,
+  MEDIA_IOC_G_TOPOLOGY: 0xc0487c04,
+  MEDIA_IOC_SETUP_LINK: 0xc0347c03,
+  VIDIOC_SUBDEV_QUERYCAP: 0x80405600,
+  VIDIOC_SUBDEV_G_FMT: 0xc0585604,
+  VIDIOC_SUBDEV_S_FMT: 0xc0585605,
+  VIDIOC_SUBDEV_ENUM_MBUS_CODE: 0xc0305602,
+  VIDIOC_SUBDEV_ENUM_FRAME_SIZE: 0xc040564a,
+  VIDIOC_SUBDEV_ENUM_FRAME_INTERVAL: 0xc040564b,
+  VIDIOC_SUBDEV_G_FRAME_INTERVAL: 0xc0305615,
+  VIDIOC_SUBDEV_S_FRAME_INTERVAL: 0xc0305616,
+  VIDIOC_SUBDEV_S_SELECTION: 0xc040563e,
 } as const;
 
 export const VIDEO = {
@@ -88,6 +100,9 @@ export const BUF_TYPE = {
   SLICED_VBI_CAPTURE: 0x6,
   META_CAPTURE: 0xd,
   SDR_CAPTURE: 0xb,
+  VBI_OUTPUT: 0x5,
+  SLICED_VBI_OUTPUT: 0x7,
+  META_OUTPUT: 0xe,
 } as const;
 
 export const MEMORY = {
@@ -264,6 +279,98 @@ export const CID = {
   HFLIP: 0x980914,
   EXPOSURE_AUTO: 0x9a0901,
   EXPOSURE_ABSOLUTE: 0x9a0902,
+  PIXEL_RATE: 0x9f0902,
+  HBLANK: 0x9e0902,
+  VBLANK: 0x9e0901,
+} as const;
+
+export const CTRL_WHICH = {
+  DEF_VAL: 0xf000000,
+} as const;
+
+export const EXPOSURE = {
+  MANUAL: 0x1,
+} as const;
+
+export const UVC = {
+  SET_CUR: 0x1,
+  GET_CUR: 0x81,
+  GET_LEN: 0x85,
+  GET_INFO: 0x86,
+  CONTROL_CAP_GET: 0x1,
+  CONTROL_CAP_SET: 0x2,
+} as const;
+
+export const ENT_F = {
+  IO_V4L: 0x10001,
+  IO_DTV: 0x1001,
+  CAM_SENSOR: 0x20001,
+  LENS: 0x20003,
+  FLASH: 0x20002,
+  ATV_DECODER: 0x20004,
+  DV_DECODER: 0x6001,
+  VID_MUX: 0x5001,
+  PROC_VIDEO_ISP: 0x4009,
+} as const;
+
+export const PAD_FL = {
+  SINK: 0x1,
+} as const;
+
+export const LNK_FL = {
+  ENABLED: 0x1,
+  IMMUTABLE: 0x2,
+  DYNAMIC: 0x4,
+  DATA_LINK: 0x0,
+  INTERFACE_LINK: 0x10000000,
+  ANCILLARY_LINK: 0x20000000,
+} as const;
+
+export const SUBDEV = {
+  FORMAT_TRY: 0x0,
+  FORMAT_ACTIVE: 0x1,
+  CAP_RO_SUBDEV: 0x1,
+} as const;
+
+export const MBUS_FMT = {
+  RGB565_1X16: 0x1017,
+  RGB565_2X8_LE: 0x1008,
+  RGB565_2X8_BE: 0x1007,
+  RGB888_1X24: 0x100a,
+  BGR888_1X24: 0x1013,
+  ARGB8888_1X32: 0x100d,
+  Y8_1X8: 0x2001,
+  Y10_1X10: 0x200a,
+  Y12_1X12: 0x2013,
+  UYVY8_2X8: 0x2006,
+  VYUY8_2X8: 0x2007,
+  YUYV8_2X8: 0x2008,
+  YVYU8_2X8: 0x2009,
+  UYVY8_1X16: 0x200f,
+  VYUY8_1X16: 0x2010,
+  YUYV8_1X16: 0x2011,
+  YVYU8_1X16: 0x2012,
+  SBGGR8_1X8: 0x3001,
+  SGBRG8_1X8: 0x3013,
+  SGRBG8_1X8: 0x3002,
+  SRGGB8_1X8: 0x3014,
+  SBGGR10_1X10: 0x3007,
+  SGBRG10_1X10: 0x300e,
+  SGRBG10_1X10: 0x300a,
+  SRGGB10_1X10: 0x300f,
+  SBGGR12_1X12: 0x3008,
+  SGBRG12_1X12: 0x3010,
+  SGRBG12_1X12: 0x3011,
+  SRGGB12_1X12: 0x3012,
+  SBGGR14_1X14: 0x3019,
+  SGBRG14_1X14: 0x301a,
+  SGRBG14_1X14: 0x301b,
+  SRGGB14_1X14: 0x301c,
+  SBGGR16_1X16: 0x301d,
+  SGBRG16_1X16: 0x301e,
+  SGRBG16_1X16: 0x301f,
+  SRGGB16_1X16: 0x3020,
+  JPEG_1X8: 0x4001,
 } as const;
 
 export const EVENT = {
@@ -311,6 +418,7 @@ export const v4l2_fmtdesc = {
     flags: { offset: 8, size: 4, signed: false },
     description: { offset: 12, size: 32, signed: false },
     pixelformat: { offset: 44, size: 4, signed: false },
+    mbus_code: { offset: 48, size: 4, signed: false },
   },
 } as const;
 
@@ -640,6 +748,168 @@ export const v4l2_selection = {
     target: { offset: 4, size: 4, signed: false },
     "r.width": { offset: 20, size: 4, signed: false },
     "r.height": { offset: 24, size: 4, signed: false },
+  },
+} as const;
+
+export const uvc_xu_control_query = {
+  size: 16,
+  fields: {
+    unit: { offset: 0, size: 1, signed: false },
+    selector: { offset: 1, size: 1, signed: false },
+    query: { offset: 2, size: 1, signed: false },
+    size: { offset: 4, size: 2, signed: false },
+    data: { offset: 8, size: 8, signed: false },
+  },
+} as const;
+
+export const media_v2_topology = {
+  size: 72,
+  fields: {
+    topology_version: { offset: 0, size: 8, signed: false },
+    num_entities: { offset: 8, size: 4, signed: false },
+    ptr_entities: { offset: 16, size: 8, signed: false },
+    num_interfaces: { offset: 24, size: 4, signed: false },
+    ptr_interfaces: { offset: 32, size: 8, signed: false },
+    num_pads: { offset: 40, size: 4, signed: false },
+    ptr_pads: { offset: 48, size: 8, signed: false },
+    num_links: { offset: 56, size: 4, signed: false },
+    ptr_links: { offset: 64, size: 8, signed: false },
+  },
+} as const;
+
+export const media_v2_entity = {
+  size: 96,
+  fields: {
+    id: { offset: 0, size: 4, signed: false },
+    name: { offset: 4, size: 64, signed: false },
+    function: { offset: 68, size: 4, signed: false },
+  },
+} as const;
+
+export const media_v2_interface = {
+  size: 112,
+  fields: {
+    id: { offset: 0, size: 4, signed: false },
+    "devnode.major": { offset: 48, size: 4, signed: false },
+    "devnode.minor": { offset: 52, size: 4, signed: false },
+  },
+} as const;
+
+export const media_v2_pad = {
+  size: 32,
+  fields: {
+    id: { offset: 0, size: 4, signed: false },
+    entity_id: { offset: 4, size: 4, signed: false },
+    flags: { offset: 8, size: 4, signed: false },
+    index: { offset: 12, size: 4, signed: false },
+  },
+} as const;
+
+export const media_v2_link = {
+  size: 40,
+  fields: {
+    source_id: { offset: 4, size: 4, signed: false },
+    sink_id: { offset: 8, size: 4, signed: false },
+    flags: { offset: 12, size: 4, signed: false },
+  },
+} as const;
+
+export const media_link_desc = {
+  size: 52,
+  fields: {
+    "source.entity": { offset: 0, size: 4, signed: false },
+    "source.index": { offset: 4, size: 2, signed: false },
+    "sink.entity": { offset: 20, size: 4, signed: false },
+    "sink.index": { offset: 24, size: 2, signed: false },
+    flags: { offset: 40, size: 4, signed: false },
+  },
+} as const;
+
+export const v4l2_subdev_capability = {
+  size: 64,
+  fields: {
+    capabilities: { offset: 4, size: 4, signed: false },
+  },
+} as const;
+
+export const v4l2_subdev_format = {
+  size: 88,
+  fields: {
+    which: { offset: 0, size: 4, signed: false },
+    pad: { offset: 4, size: 4, signed: false },
+    format: { offset: 8, size: 48, signed: false },
+  },
+} as const;
+
+export const v4l2_mbus_framefmt = {
+  size: 48,
+  fields: {
+    width: { offset: 0, size: 4, signed: false },
+    height: { offset: 4, size: 4, signed: false },
+    code: { offset: 8, size: 4, signed: false },
+    field: { offset: 12, size: 4, signed: false },
+    colorspace: { offset: 16, size: 4, signed: false },
+    ycbcr_enc: { offset: 20, size: 2, signed: false },
+    quantization: { offset: 22, size: 2, signed: false },
+    xfer_func: { offset: 24, size: 2, signed: false },
+  },
+} as const;
+
+export const v4l2_subdev_mbus_code_enum = {
+  size: 48,
+  fields: {
+    pad: { offset: 0, size: 4, signed: false },
+    index: { offset: 4, size: 4, signed: false },
+    code: { offset: 8, size: 4, signed: false },
+    which: { offset: 12, size: 4, signed: false },
+  },
+} as const;
+
+export const v4l2_subdev_frame_size_enum = {
+  size: 64,
+  fields: {
+    index: { offset: 0, size: 4, signed: false },
+    pad: { offset: 4, size: 4, signed: false },
+    code: { offset: 8, size: 4, signed: false },
+    min_width: { offset: 12, size: 4, signed: false },
+    max_width: { offset: 16, size: 4, signed: false },
+    min_height: { offset: 20, size: 4, signed: false },
+    max_height: { offset: 24, size: 4, signed: false },
+    which: { offset: 28, size: 4, signed: false },
+  },
+} as const;
+
+export const v4l2_subdev_frame_interval_enum = {
+  size: 64,
+  fields: {
+    index: { offset: 0, size: 4, signed: false },
+    pad: { offset: 4, size: 4, signed: false },
+    code: { offset: 8, size: 4, signed: false },
+    width: { offset: 12, size: 4, signed: false },
+    height: { offset: 16, size: 4, signed: false },
+    "interval.numerator": { offset: 20, size: 4, signed: false },
+    "interval.denominator": { offset: 24, size: 4, signed: false },
+    which: { offset: 28, size: 4, signed: false },
+  },
+} as const;
+
+export const v4l2_subdev_frame_interval = {
+  size: 48,
+  fields: {
+    pad: { offset: 0, size: 4, signed: false },
+    "interval.numerator": { offset: 4, size: 4, signed: false },
+    "interval.denominator": { offset: 8, size: 4, signed: false },
+  },
+} as const;
+
+export const v4l2_subdev_selection = {
+  size: 64,
+  fields: {
+    which: { offset: 0, size: 4, signed: false },
+    pad: { offset: 4, size: 4, signed: false },
+    target: { offset: 8, size: 4, signed: false },
+    "r.width": { offset: 24, size: 4, signed: false },
+    "r.height": { offset: 28, size: 4, signed: false },
   },
 } as const;
 

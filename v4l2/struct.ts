@@ -31,6 +31,7 @@ export class Struct<L extends StructLayout> {
     const { offset, size, signed } = this.layout.fields[name]!;
     if (size === 8) return Number(this.getBig(name));
     if (size === 1) return this.#view.getUint8(offset);
+    if (size === 2) return this.#view.getUint16(offset, true);
     return signed ? this.#view.getInt32(offset, true) : this.#view.getUint32(offset, true);
   }
 
@@ -63,6 +64,7 @@ export class Struct<L extends StructLayout> {
       if (typeof value === "string") new TextEncoder().encodeInto(value, this.slice(name));
       else if (size === 8) this.#view.setBigUint64(offset, BigInt(value), true);
       else if (size === 1) this.#view.setUint8(offset, Number(value));
+      else if (size === 2) this.#view.setUint16(offset, Number(value), true);
       else this.#view.setUint32(offset, Number(value), true);
     }
     return this;
