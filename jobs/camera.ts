@@ -1,4 +1,3 @@
-import { cameraName } from "../base/camera_name.ts";
 import { V4capError } from "../base/errors.ts";
 import type { Summary } from "../base/summary.ts";
 import type { Frame } from "../capture/contract.ts";
@@ -14,7 +13,6 @@ import { describeDevice, type DeviceInfo, type Mode, modeOf } from "../capture/d
 import { type Address, locate } from "../capture/device/node.ts";
 import { NO_LIMITS, type StreamLimits } from "../capture/run/limits.ts";
 import { Run, type RunSettings } from "../capture/run/run.ts";
-import { listControls } from "../v4l2/controls.ts";
 import { explain } from "../v4l2/explain.ts";
 import { Handover } from "./handover.ts";
 import {
@@ -78,7 +76,7 @@ export class OpenCamera implements Camera {
   }
 
   get name(): string {
-    return cameraName(this.#device.capabilities.card);
+    return this.#device.name;
   }
 
   get mode(): Mode {
@@ -104,23 +102,21 @@ export class OpenCamera implements Camera {
   }
 
   controls(): Promise<Control[]> {
-    return this.#later(({ handle }) => {
-      return listControls(handle).map((control) => reportControl(handle, control));
-    });
+    return this.#later((device) => device.listControls().map(reportControl));
   }
 
   get(name: string): Promise<ControlValue | null> {
-    return this.#later(({ handle }) => {
-      return reportControl(handle, findControl(listControls(handle), name, handle.path)).value;
+    return this.#later((device) => {
+      return reportControl(findControl(device.listControls(), name, device.handle)).value;
     });
   }
 
   set(values: Readonly<Record<string, ControlSetting>>): Promise<void> {
-    return this.#later(({ controls, handle }) => controls.set(handle, values));
+    return this.#later((device) => device.controls.set(device, values));
   }
 
   async untilMotorsRest(): Promise<void> {
-    await this.#use(({ controls, handle }) => controls.untilMotorsRest(handle));
+    await this.#use((device) => device.controls.untilMotorsRest(device));
   }
 
   async *frames(options: StreamOptions = {}): AsyncGenerator<Frame, void, undefined> {

@@ -1,51 +1,83 @@
+import { formatControlFile } from "../capture/device/control_file.ts";
 import { findControl } from "../capture/device/control_names.ts";
-import type { ControlSetting } from "../capture/device/control_parsing.ts";
+import { type ControlSetting, parseAssignment } from "../capture/device/control_parsing.ts";
 import { type Control, reportControl } from "../capture/device/control_report.ts";
+import { resetControls } from "../capture/device/control_reset.ts";
 import { ControlSettings } from "../capture/device/control_settings.ts";
+import type { Node } from "../capture/device/node.ts";
+import { type SavedControls, valuesToSave } from "../capture/device/saved_controls.ts";
 import { Waiter } from "../capture/queue/waiter.ts";
 import { POLL } from "../ffi/abi.ts";
 import { EVENT } from "../v4l2/abi.ts";
-import { type ControlDescription, listControls } from "../v4l2/controls.ts";
+import type { ControlDescription } from "../v4l2/controls.ts";
 import { subscribe, takeEvents } from "../v4l2/events.ts";
-import type { Handle } from "../v4l2/handle.ts";
 
 /** How often controls are read to find changes that no event announces. */
 const LOOK_MS = 500;
 
-function named(handle: Handle, names: readonly string[]): ControlDescription[] {
-  const all = listControls(handle);
-  return names.length === 0 ? all : names.map((name) => findControl(all, name, handle.path));
+/** What the `controls` command is to change, in this order. */
+export interface ControlChanges {
+  readonly reset?: boolean;
+  readonly saved?: SavedControls;
+  readonly values: Readonly<Record<string, ControlSetting>>;
 }
 
-/** Sets `values`, and gives the controls in `names`, or all, as they are then. */
+function named(node: Node, names: readonly string[]): ControlDescription[] {
+  const all = node.listControls();
+  return names.length === 0 ? all : names.map((name) => findControl(all, name, node.handle));
+}
+
+/** Makes the changes, and gives the controls in `names`, or all, as they are then. */
 export async function applyControls(
-  handle: Handle,
+  node: Node,
   names: readonly string[],
-  values: Readonly<Record<string, ControlSetting>>,
+  { reset, saved, values }: ControlChanges,
   warn: (message: string) => void,
 ): Promise<Control[]> {
-  const before = named(handle, names).map((control) => reportControl(handle, control));
+  const before = named(node, names).map(reportControl);
   const settings = new ControlSettings();
-  settings.set(handle, values);
+  if (reset) {
+    // A slip in one value must not cost all the others.
+    for (const [name, value] of Object.entries(values)) {
+      parseAssignment(named(node, [name])[0]!, value);
+    }
+    for (const message of await resetControls(node)) warn(message);
+  }
+  settings.set(node, values, saved);
   // There is nothing to read back from a button, and pressing it may have reset the device.
   const hasState = before.some(({ flags }) => !flags.includes("write-only"));
-  if (Object.keys(values).length === 0 || !hasState) return before;
-  for (const message of settings.enforce(handle)) warn(message);
-  for (const message of await settings.untilMotorsRest(handle)) warn(message);
-  return named(handle, names).map((control) => reportControl(handle, control));
+  if (!reset && !saved && (Object.keys(values).length === 0 || !hasState)) return before;
+  for (const message of settings.enforce(node)) warn(message);
+  for (const message of await settings.untilMotorsRest(node)) warn(message);
+  return named(node, names).map(reportControl);
+}
+
+/** The text of a file with the node's settings, and those of the extension units in `names`. */
+export function savedControlsText(
+  node: Node,
+  names: readonly string[],
+  warn: (message: string) => void,
+): string {
+  const controls = [...node.listControls(), ...named(node, names).filter((one) => one.extension)];
+  return formatControlFile(node.name, valuesToSave(controls, warn));
 }
 
 /** Gives each control in `names`, or each of all, whenever it changes. */
 export async function* watchControls(
-  handle: Handle,
+  node: Node,
   names: readonly string[],
   signal: AbortSignal,
 ): AsyncGenerator<Control, void, undefined> {
-  const watched = named(handle, names);
-  const silent = watched.filter(({ id }) => !subscribe(handle, EVENT.CTRL, id)).map(({ id }) => id);
+  const watched = named(node, names);
+  const { handle } = node;
+  // Only the node is polled, so a sub-device's controls count as silent.
+  const silent = watched
+    .filter((one) =>
+      one.handle !== handle || one.extension || !subscribe(handle, EVENT.CTRL, one.id)
+    ).map(({ id }) => id);
   const stateOf = (control: Control): string => Deno.inspect(control, { iterableLimit: Infinity });
   const states = new Map(
-    watched.map((control) => [control.id, stateOf(reportControl(handle, control))]),
+    watched.map((control) => [control.id, stateOf(reportControl(control))]),
   );
   // Drivers without events answer every poll with an error at once.
   const waiter = new Waiter(handle, LOOK_MS / 5);
@@ -58,10 +90,10 @@ export async function* watchControls(
         return announced.push(...takeEvents(handle).map(({ id }) => id)) > 0;
       });
       // Listing them again is also what fails once the device is unplugged.
-      for (const description of named(handle, names)) {
+      for (const description of named(node, names)) {
         const { id } = description;
         if (!announced.includes(id) && !silent.includes(id)) continue;
-        const control = reportControl(handle, description);
+        const control = reportControl(description);
         const isPress = control.type === "button" && announced.includes(id);
         if (isPress || states.get(id) !== stateOf(control)) yield control;
         states.set(id, stateOf(control));

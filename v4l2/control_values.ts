@@ -2,8 +2,16 @@
 
 import { ERRNO } from "../ffi/abi.ts";
 import { SystemError } from "../ffi/system.ts";
-import { CTRL_FLAG, CTRL_TYPE, v4l2_control, v4l2_ext_control, v4l2_ext_controls } from "./abi.ts";
+import {
+  CTRL_FLAG,
+  CTRL_TYPE,
+  CTRL_WHICH,
+  v4l2_control,
+  v4l2_ext_control,
+  v4l2_ext_controls,
+} from "./abi.ts";
 import type { ControlDescription } from "./controls.ts";
+import { readExtension, writeExtension } from "./extension_units.ts";
 import type { Handle } from "./handle.ts";
 import { Struct } from "./struct.ts";
 
@@ -46,13 +54,18 @@ export function hasPayload({ flags }: ControlDescription): boolean {
 type ControlItem = Struct<typeof v4l2_ext_control>;
 
 /** Gets or sets the controls in one call. Tells the errno, or 0. */
-function exchangeAll(handle: Handle, direction: "G" | "S", items: readonly ControlItem[]): number {
+function exchangeAll(
+  handle: Handle,
+  direction: "G" | "S",
+  items: readonly ControlItem[],
+  ofDefaults = false,
+): number {
   const { size } = v4l2_ext_control;
   const array = new Uint8Array(new ArrayBuffer(items.length * size));
   items.forEach(({ bytes }, index) => array.set(bytes, index * size));
   // Kernels before 4.4 want the controls' class here. Later ones take 0 for a mixture.
   const classes = new Set(items.map((item) => item.get("id") & 0x0fff0000));
-  const which = classes.size === 1 ? [...classes][0] : 0;
+  const which = ofDefaults ? CTRL_WHICH.DEF_VAL : classes.size === 1 ? [...classes][0] : 0;
   const controls = handle.system.addressOf(array);
   const list = Struct.of(v4l2_ext_controls, { which, count: items.length, controls });
   const result = handle.attempt(`VIDIOC_${direction}_EXT_CTRLS`, list.bytes);
@@ -61,12 +74,13 @@ function exchangeAll(handle: Handle, direction: "G" | "S", items: readonly Contr
 }
 
 function exchange(
-  handle: Handle,
   direction: "G" | "S",
   control: ControlDescription,
   item: ControlItem,
+  ofDefaults = false,
 ): void {
-  const errno = exchangeAll(handle, direction, [item]);
+  const { handle } = control;
+  const errno = exchangeAll(handle, direction, [item], ofDefaults);
   if (errno === 0) return;
   const fitsOldCall = !hasPayload(control) && control.type !== CTRL_TYPE.INTEGER64;
   if (!fitsOldCall || (errno !== ERRNO.ENOTTY && errno !== ERRNO.EINVAL)) {
@@ -85,17 +99,40 @@ function withPayload(handle: Handle, id: number, payload: Uint8Array): ControlIt
 }
 
 /** `EACCES`: write-only. USB cameras give `EPIPE` or `EIO` for controls that they only claim. */
-export function readControl(handle: Handle, control: ControlDescription): RawValue {
+export function readControl(control: ControlDescription): RawValue {
+  if (control.extension) return readExtension(control);
+  if (hasPayload(control)) return readPayload(control, false);
   const { id, type } = control;
-  if (!hasPayload(control)) {
-    const item = Struct.of(v4l2_ext_control, { id });
-    exchange(handle, "G", control, item);
-    if (type === CTRL_TYPE.BITMASK) return BigInt.asUintN(32, item.getBig("value"));
-    return item.getBig(type === CTRL_TYPE.INTEGER64 ? "value64" : "value");
+  const item = Struct.of(v4l2_ext_control, { id });
+  exchange("G", control, item);
+  if (type === CTRL_TYPE.BITMASK) return BigInt.asUintN(32, item.getBig("value"));
+  return item.getBig(type === CTRL_TYPE.INTEGER64 ? "value64" : "value");
+}
+
+/** What `read` gives; `undefined` where the driver fails to tell. */
+export function readIfPossible(
+  control: ControlDescription,
+  read: (control: ControlDescription) => RawValue = readControl,
+): RawValue | undefined {
+  try {
+    return read(control);
+  } catch (error) {
+    if (error instanceof SystemError) return undefined;
+    throw error;
   }
+}
+
+/** The value that the driver starts with. */
+export function readDefault(control: ControlDescription): RawValue {
+  if (hasPayload(control)) return readPayload(control, true);
+  return control.type === CTRL_TYPE.BITMASK ? BigInt.asUintN(32, control.default) : control.default;
+}
+
+function readPayload(control: ControlDescription, ofDefaults: boolean): RawValue {
+  const { handle, id, type } = control;
   const payload = new Uint8Array(new ArrayBuffer(payloadBytes(control)));
   const item = withPayload(handle, id, payload);
-  exchange(handle, "G", control, item);
+  exchange("G", control, item, ofDefaults);
   if (type === CTRL_TYPE.STRING) return new TextDecoder().decode(payload).split("\0")[0]!;
   const used = payload.buffer.slice(0, item.get("size"));
   return Array.from(new (ELEMENTS.get(type) ?? Uint8Array)(used), (element) => BigInt(element));
@@ -120,13 +157,12 @@ export type Assignment = readonly [ControlDescription, RawValue];
 
 /** Runs `use` on the items for these assignments, while their payloads are alive. */
 function withItems<T>(
-  handle: Handle,
   assignments: readonly Assignment[],
   use: (items: ControlItem[]) => T,
 ): T {
   const payloads: Uint8Array[] = [];
   const result = use(assignments.map(([control, value]) => {
-    const { id, type } = control;
+    const { handle, id, type } = control;
     const field = type === CTRL_TYPE.INTEGER64 ? "value64" : "value";
     if (typeof value === "bigint") return Struct.of(v4l2_ext_control, { id, [field]: value });
     payloads.push(encodePayload(control, value));
@@ -138,11 +174,13 @@ function withItems<T>(
 }
 
 /** Drivers clamp silently. `EACCES`: read-only or overruled. `EBUSY`: locked while streaming. */
-export function writeControl(handle: Handle, assignment: Assignment): void {
-  withItems(handle, [assignment], ([item]) => exchange(handle, "S", assignment[0], item!));
+export function writeControl(assignment: Assignment): void {
+  const [control, value] = assignment;
+  if (control.extension) writeExtension(control, String(value));
+  else withItems([assignment], ([item]) => exchange("S", control, item!));
 }
 
-/** Sets all in one call, and tells whether that worked. If not, some may be set and others not. */
+/** Sets one handle's controls in one call, and tells whether that worked. If not, some may be set. */
 export function writeControls(handle: Handle, assignments: readonly Assignment[]): boolean {
-  return withItems(handle, assignments, (items) => exchangeAll(handle, "S", items) === 0);
+  return withItems(assignments, (items) => exchangeAll(handle, "S", items) === 0);
 }

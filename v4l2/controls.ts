@@ -14,6 +14,8 @@ import { GONE, type Handle } from "./handle.ts";
 import { Struct } from "./struct.ts";
 
 export interface ControlDescription {
+  /** The node or sub-device that has it. */
+  readonly handle: Handle;
   readonly id: number;
   /** As v4l2-ctl spells it: `white_balance_automatic`. */
   readonly name: string;
@@ -29,6 +31,8 @@ export interface ControlDescription {
   /** The size of each dimension of an array; empty for a single value. */
   readonly dimensions: readonly number[];
   readonly elementSize: number;
+  /** Its place, if it is a control of a UVC extension unit. */
+  readonly extension?: { readonly unit: number; readonly selector: number };
 }
 
 type Answer = Struct<typeof v4l2_query_ext_ctrl> | Struct<typeof v4l2_queryctrl>;
@@ -44,13 +48,14 @@ const MOST_MENU_ITEMS = 1024n;
 /** The standard controls of a class lie in one run of ids, and the classes at even distances. */
 const CLASS = { count: 16, distance: 0x10000, run: 256 };
 
-function describe(answer: Answer): ControlDescription {
+function describe(handle: Handle, answer: Answer): ControlDescription {
   const label = answer.text("name");
   const extended = answer.layout === v4l2_query_ext_ctrl
     ? answer as Struct<typeof v4l2_query_ext_ctrl>
     : undefined;
   const sizes = extended ? [...new Uint32Array(extended.slice("dims").slice().buffer)] : [];
   return {
+    handle,
     id: answer.get("id"),
     name: controlName(label),
     label,
@@ -112,7 +117,7 @@ export function listControls(handle: Handle): ControlDescription[] {
   let answers = walk(handle, true);
   if (answers.length === 0) answers = walk(handle, false);
   if (answers.length === 0) answers = probe(handle);
-  return answers.map(describe).filter(({ type, flags }) => {
+  return answers.map((answer) => describe(handle, answer)).filter(({ type, flags }) => {
     return type !== CTRL_TYPE.CTRL_CLASS && !(flags & CTRL_FLAG.DISABLED);
   });
 }
@@ -122,12 +127,12 @@ export function isMenu({ type }: ControlDescription): boolean {
 }
 
 /** A menu's labels by value. Menus may have holes. */
-export function listMenu(handle: Handle, control: ControlDescription): Map<number, string> {
+export function listMenu(control: ControlDescription): Map<number, string> {
   const items = new Map<number, string>();
   for (let index = control.min; index <= control.max; index++) {
     if (index - control.min >= MOST_MENU_ITEMS) break;
     const item = Struct.of(v4l2_querymenu, { id: control.id, index });
-    if (handle.attempt("VIDIOC_QUERYMENU", item.bytes) < 0) continue;
+    if (control.handle.attempt("VIDIOC_QUERYMENU", item.bytes) < 0) continue;
     const isText = control.type === CTRL_TYPE.MENU;
     items.set(Number(index), isText ? item.text("name") : String(item.getBig("value")));
   }

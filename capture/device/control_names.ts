@@ -1,6 +1,10 @@
 import { V4capError } from "../../base/errors.ts";
 import { nearest } from "../../base/nearest.ts";
+import { invalidValue } from "../../base/values.ts";
+import { CTRL_FLAG } from "../../v4l2/abi.ts";
 import { type ControlDescription, controlName } from "../../v4l2/controls.ts";
+import { describeExtension } from "../../v4l2/extension_units.ts";
+import type { Handle } from "../../v4l2/handle.ts";
 
 /** Names that different kernels and drivers give to one control. */
 const SYNONYMS: readonly (readonly string[])[] = [
@@ -15,18 +19,34 @@ const SYNONYMS: readonly (readonly string[])[] = [
   ["blue_balance", "white_balance_blue_component"],
 ];
 
+export const isExtensionName = (name: string): boolean => /^xu:/i.test(name);
+
+function findExtension(handle: Handle, name: string): ControlDescription {
+  const numbers = /^xu:(\d+|0x[\da-f]+):(\d+|0x[\da-f]+)$/i.exec(name)?.slice(1).map(Number);
+  if (!numbers?.every((number) => number >= 1 && number <= 255)) {
+    throw invalidValue("a control", name, "xu:UNIT:SELECTOR with numbers from 1 to 255");
+  }
+  return describeExtension(handle, numbers[0]!, numbers[1]!);
+}
+
 export function findControl(
   controls: readonly ControlDescription[],
   wanted: string,
-  path: string,
+  handle: Handle,
 ): ControlDescription {
+  if (isExtensionName(wanted)) return findExtension(handle, wanted);
   const name = controlName(wanted);
   const names = [name, ...SYNONYMS.find((group) => group.includes(name)) ?? []];
   const [control] = names.flatMap((one) => controls.filter((control) => control.name === one));
   if (control) return control;
   const meant = nearest(name, controls.map((control) => control.name));
   const advice = meant ? `Did you mean ${meant}?` : "`v4cap controls` lists those it has";
-  throw new V4capError("unsupported", `${path} has no control named ${wanted}. ${advice}`);
+  throw new V4capError("unsupported", `${handle.path} has no control named ${wanted}. ${advice}`);
+}
+
+/** Whether the control has no effect now, as when its automatic one is on. */
+export function isInactive({ flags }: ControlDescription): boolean {
+  return (flags & CTRL_FLAG.INACTIVE) !== 0;
 }
 
 /** Whether the control switches an automatic function, which overrules manual ones. */

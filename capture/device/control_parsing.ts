@@ -1,9 +1,16 @@
 // From what a user writes for a control to what the driver takes. Nothing is clamped.
 
+import { counted } from "../../base/counted.ts";
+import { V4capError } from "../../base/errors.ts";
 import { invalidValue, listed } from "../../base/values.ts";
 import { CTRL_FLAG, CTRL_TYPE } from "../../v4l2/abi.ts";
-import { elementCount, hasPayload, type RawValue } from "../../v4l2/control_values.ts";
-import { type ControlDescription, controlName } from "../../v4l2/controls.ts";
+import {
+  type Assignment,
+  elementCount,
+  hasPayload,
+  type RawValue,
+} from "../../v4l2/control_values.ts";
+import { type ControlDescription, controlName, isMenu, listMenu } from "../../v4l2/controls.ts";
 
 /** A value for a control: a number, on or off, a menu's label, text, or an array's elements. */
 export type ControlSetting = number | bigint | boolean | string | readonly (number | bigint)[];
@@ -88,18 +95,29 @@ function elementsOf(control: ControlDescription, value: ControlSetting): bigint[
   return isDynamic || elements.length > 1 ? elements : Array(count).fill(elements[0]);
 }
 
-export function parseControlValue(
-  control: ControlDescription,
-  menu: Map<number, string> | undefined,
-  value: ControlSetting,
-): RawValue {
+function hexOf({ name, elementSize }: ControlDescription, value: ControlSetting): string {
+  const digits = typeof value === "string" ? value.toLowerCase().replaceAll(/0x|[\s:,]/g, "") : "";
+  if (/^[\da-f]+$/.test(digits) && digits.length === 2 * elementSize) return digits;
+  throw invalidValue(name, value, `${counted(elementSize, "byte")} as text of two hex digits each`);
+}
+
+export function parseControlValue(control: ControlDescription, value: ControlSetting): RawValue {
+  if (control.extension) return hexOf(control, value);
   if (control.type === CTRL_TYPE.STRING) return textOf(control, value);
   if (hasPayload(control)) return elementsOf(control, value);
   if (control.type === CTRL_TYPE.BUTTON) return 1n;
   if (control.type === CTRL_TYPE.BITMASK) return bitsOf(control, value);
+  const menu = isMenu(control) ? listMenu(control) : undefined;
   if (menu?.size) return menuItem(control, menu, value);
   if (control.type !== CTRL_TYPE.BOOLEAN) return inRange(control, value);
   const word = String(value).toLowerCase();
   if (Object.hasOwn(SWITCHES, word)) return SWITCHES[word]!;
   throw invalidValue(control.name, value, "0 or 1 (off or on)");
+}
+
+/** Refuses a control that cannot be set, or a value that it cannot have. */
+export function parseAssignment(control: ControlDescription, value: ControlSetting): Assignment {
+  if (!(control.flags & CTRL_FLAG.READ_ONLY)) return [control, parseControlValue(control, value)];
+  const message = `Cannot set ${control.name} on ${control.handle.path}: it is read-only`;
+  throw new V4capError("unsupported", message);
 }

@@ -3,7 +3,7 @@ import { CTRL_FLAG, CTRL_TYPE } from "../../v4l2/abi.ts";
 import { type RawValue, readControl } from "../../v4l2/control_values.ts";
 import { type ControlDescription, isMenu, listMenu } from "../../v4l2/controls.ts";
 import { isGone } from "../../v4l2/explain.ts";
-import { errnoName, type Handle } from "../../v4l2/handle.ts";
+import { errnoName } from "../../v4l2/handle.ts";
 import { flagNames, kebab, nameOf } from "../../v4l2/struct.ts";
 
 /** A control's value. It is a `bigint` only where a `number` cannot hold it. */
@@ -17,7 +17,7 @@ export interface Control {
   readonly label: string;
   /** The kernel's number for it. */
   readonly id: number;
-  /** `integer`, `integer64`, `boolean`, `menu`, `integer-menu`, `bitmask`, `button`, `string`, … */
+  /** `integer`, `integer64`, `boolean`, `menu`, `integer-menu`, `bitmask`, `button`, `string`, `xu`, … */
   readonly type: string;
   /** The value; `null` if it is write-only or could not be read. Booleans are 0 and 1. */
   readonly value: ControlValue | null;
@@ -52,10 +52,10 @@ function plainValue(value: RawValue): ControlValue {
   return typeof value === "bigint" ? plain(value) : value.map(plain);
 }
 
-function reading(handle: Handle, control: ControlDescription): Pick<Control, "value" | "error"> {
+function reading(control: ControlDescription): Pick<Control, "value" | "error"> {
   if (control.flags & WRITE_ONLY || control.type === CTRL_TYPE.BUTTON) return { value: null };
   try {
-    return { value: plainValue(readControl(handle, control)) };
+    return { value: plainValue(readControl(control)) };
   } catch (error) {
     if (!(error instanceof SystemError) || isGone(error)) throw error;
     return { value: null, error: errnoName(error.errno) };
@@ -63,17 +63,17 @@ function reading(handle: Handle, control: ControlDescription): Pick<Control, "va
 }
 
 /** A control with its value. One that cannot be read is marked, so that a listing goes on. */
-export function reportControl(handle: Handle, control: ControlDescription): Control {
+export function reportControl(control: ControlDescription): Control {
   const { name, label, id, type, flags, dimensions } = control;
   const bound = (number: bigint): number | bigint =>
     plain(type === CTRL_TYPE.BITMASK ? BigInt.asUintN(32, number) : number);
-  const menu = isMenu(control) && [...listMenu(handle, control)];
+  const menu = isMenu(control) && [...listMenu(control)];
   return {
     name,
     label,
     id,
-    type: kebab(nameOf(CTRL_TYPE, type) ?? "compound"),
-    ...reading(handle, control),
+    type: control.extension ? "xu" : kebab(nameOf(CTRL_TYPE, type) ?? "compound"),
+    ...reading(control),
     min: bound(control.min),
     max: bound(control.max),
     step: plain(control.step),

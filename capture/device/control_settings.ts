@@ -1,18 +1,17 @@
-import { V4capError } from "../../base/errors.ts";
 import { sleep } from "../../base/timer.ts";
-import { SystemError } from "../../ffi/system.ts";
 import { CTRL_FLAG, CTRL_TYPE } from "../../v4l2/abi.ts";
 import {
   type Assignment,
   hasPayload,
   type RawValue,
-  readControl,
+  readIfPossible,
 } from "../../v4l2/control_values.ts";
-import { type ControlDescription, isMenu, listControls, listMenu } from "../../v4l2/controls.ts";
-import type { Handle } from "../../v4l2/handle.ts";
-import { findControl, isPanOrTilt, isPosition, overrulerOf } from "./control_names.ts";
-import { type ControlSetting, parseControlValue } from "./control_parsing.ts";
+import type { ControlDescription } from "../../v4l2/controls.ts";
+import { findControl, isInactive, isPanOrTilt, isPosition, overrulerOf } from "./control_names.ts";
+import { type ControlSetting, parseAssignment } from "./control_parsing.ts";
 import { isState, overruled, writeAll } from "./control_writing.ts";
+import type { Node } from "./node.ts";
+import { fitSaved, type SavedControls } from "./saved_controls.ts";
 
 /** A motor is looked at this often. It rests after half a second, and is waited for for ten. */
 const [MOTOR_LOOK_MS, MOTOR_REST_LOOKS, MOST_MOTOR_LOOKS] = [100, 5, 100];
@@ -26,12 +25,22 @@ function assignmentsOf(
   ) => [control, values.get(control.id)!]);
 }
 
-function readIfPossible(handle: Handle, control: ControlDescription): RawValue | undefined {
-  try {
-    return readControl(handle, control);
-  } catch (error) {
-    if (error instanceof SystemError) return undefined;
-    throw error;
+/** Waits until the motors have the `wanted` values, or stand still. Warns of those that have not. */
+export async function untilMotorsRest(
+  node: Node,
+  wanted: ReadonlyMap<number, RawValue>,
+): Promise<string[]> {
+  if (wanted.size === 0) return [];
+  const motors = node.listControls().filter((one) => isPosition(one) && !isInactive(one));
+  const seen: string[] = [];
+  for (;; await sleep(MOTOR_LOOK_MS)) {
+    const warnings = assignmentsOf(motors, wanted).flatMap(([control, value]) => {
+      const actual = readIfPossible(control) ?? value;
+      return actual === value ? [] : [`${control.name} stopped at ${actual}, not at ${value}`];
+    });
+    const isAtRest = seen.at(-MOTOR_REST_LOOKS) === warnings.join();
+    if (warnings.length === 0 || isAtRest) return warnings;
+    if (seen.push(warnings.join()) > MOST_MOTOR_LOOKS) return [];
   }
 }
 
@@ -41,22 +50,20 @@ export class ControlSettings {
   readonly #wanted = new Map<number, RawValue>();
   /** What others had set before, for a camera that loses power. */
   readonly #found = new Map<number, RawValue>();
+  /** The controls of extension units that were set, which no listing has. */
+  readonly #extensions = new Set<string>();
+  /** What a file of controls had that did not fit, until `enforce` tells of it. */
+  readonly #misfits: string[] = [];
 
-  /** Sets nothing unless every name and value is good. */
-  set(handle: Handle, values: Readonly<Record<string, ControlSetting>>): void {
-    if (Object.keys(values).length === 0) return;
-    const controls = listControls(handle);
-    const settings = Object.entries(values).map(([name, value]): Assignment => {
-      const control = findControl(controls, name, handle.path);
-      if (control.flags & CTRL_FLAG.READ_ONLY) {
-        throw new V4capError(
-          "unsupported",
-          `Cannot set ${name} on ${handle.path}: it is read-only`,
-        );
-      }
-      const menu = isMenu(control) ? listMenu(handle, control) : undefined;
-      return [control, parseControlValue(control, menu, value)];
-    });
+  /** Sets nothing unless all of `values` are good. They win over `saved`, of which what fits is set. */
+  set(node: Node, values: Readonly<Record<string, ControlSetting>>, saved?: SavedControls): void {
+    if (Object.keys(values).length === 0 && !saved) return;
+    const controls = node.listControls();
+    const given = Object.entries(values)
+      .map(([name, value]) => parseAssignment(findControl(controls, name, node.handle), value));
+    const { fitting = [], misfits = [] } = saved ? fitSaved(saved, node, controls) : {};
+    const loaded = fitting.filter(([{ id }]) => !given.some(([control]) => control.id === id));
+    const settings = [...loaded, ...given];
     // Switching an automatic function on hands its manual control over to it.
     for (const manual of controls) {
       const automatic = overrulerOf(controls, manual);
@@ -66,43 +73,38 @@ export class ControlSettings {
     const otherHalf = settings.some(([control]) => isPanOrTilt(control))
       ? assignmentsOf(controls.filter((one) => isPanOrTilt(one) && !isGiven(one.id)), this.#wanted)
       : [];
-    const failures = writeAll(handle, controls, [...settings, ...otherHalf]);
-    for (const [control, value] of settings.filter((setting) => !failures.has(setting))) {
-      if (isState(control) || control.flags & CTRL_FLAG.VOLATILE) {
-        this.#wanted.set(control.id, value);
-      }
+    const failures = writeAll(controls, [...settings, ...otherHalf]);
+    // A saved value is of no use, and no loss, while an automatic function has taken over.
+    const inactive = saved ? node.listControls().filter(isInactive) : [];
+    const isMoot = (one: Assignment): boolean =>
+      loaded.includes(one) && inactive.some(({ id }) => id === one[0].id);
+    for (const [control, value] of settings.filter((one) => !failures.has(one) && !isMoot(one))) {
+      if (!isState(control) && !(control.flags & CTRL_FLAG.VOLATILE)) continue;
+      this.#wanted.set(control.id, value);
+      if (control.extension) this.#extensions.add(control.name);
     }
-    for (const failure of failures.values()) throw failure;
+    this.#misfits.push(...misfits);
+    for (const [setting, failure] of failures) {
+      if (!loaded.includes(setting)) throw failure;
+      if (!isMoot(setting)) this.#misfits.push(failure.message);
+    }
   }
 
-  /** Waits until the motors are where they were sent, or stand still. Warns of those that are not. */
-  async untilMotorsRest(handle: Handle): Promise<string[]> {
-    if (this.#wanted.size === 0) return [];
-    const motors = listControls(handle).filter((one) =>
-      isPosition(one) && !(one.flags & CTRL_FLAG.INACTIVE)
-    );
-    const seen: string[] = [];
-    for (;; await sleep(MOTOR_LOOK_MS)) {
-      const warnings = assignmentsOf(motors, this.#wanted).flatMap(([control, value]) => {
-        const actual = readIfPossible(handle, control) ?? value;
-        return actual === value ? [] : [`${control.name} stopped at ${actual}, not at ${value}`];
-      });
-      const isAtRest = seen.at(-MOTOR_REST_LOOKS) === warnings.join();
-      if (warnings.length === 0 || isAtRest) return warnings;
-      if (seen.push(warnings.join()) > MOST_MOTOR_LOOKS) return [];
-    }
+  untilMotorsRest(node: Node): Promise<string[]> {
+    return untilMotorsRest(node, this.#wanted);
   }
 
   /** Sets again what the camera has forgotten. Gives a warning for each that does not hold. */
-  enforce(handle: Handle): string[] {
-    if (this.#wanted.size === 0) return [];
-    const warnings = this.#rewrite(handle, this.#wanted);
-    const controls = listControls(handle);
+  enforce(node: Node): string[] {
+    const warnings = this.#misfits.splice(0);
+    if (this.#wanted.size === 0) return warnings;
+    warnings.push(...this.#rewrite(node, this.#wanted));
+    const controls = node.listControls();
     for (const control of controls.filter(({ id }) => this.#wanted.has(id))) {
       const value = this.#wanted.get(control.id)!;
-      const actual = readIfPossible(handle, control) ?? value;
+      const actual = readIfPossible(control) ?? value;
       const mayDiffer = control.flags & CTRL_FLAG.VOLATILE || isPosition(control);
-      if (control.flags & CTRL_FLAG.INACTIVE) {
+      if (isInactive(control)) {
         warnings.push(
           `${control.name} is inactive, so it has no effect. ${overruled(controls, control)}`,
         );
@@ -116,12 +118,12 @@ export class ControlSettings {
   }
 
   /** Notes every control that is off its default, whoever set it. */
-  remember(handle: Handle): void {
+  remember(node: Node): void {
     this.#found.clear();
-    for (const control of listControls(handle)) {
+    for (const control of node.listControls()) {
       const isIdle = control.flags & (CTRL_FLAG.INACTIVE | CTRL_FLAG.VOLATILE);
       if (!isState(control) || isIdle || hasPayload(control)) continue;
-      const value = readIfPossible(handle, control);
+      const value = readIfPossible(control);
       if (typeof value !== "bigint" || value === control.default) continue;
       // Some cameras misreport their position, and would be sent to the end of their travel.
       const isOff = control.type === CTRL_TYPE.INTEGER &&
@@ -131,16 +133,19 @@ export class ControlSettings {
   }
 
   /** Brings a camera that was replugged back to where it was, as far as it allows. */
-  restore(handle: Handle): void {
-    this.#rewrite(handle, new Map([...this.#found, ...this.#wanted]));
+  restore(node: Node): void {
+    this.#rewrite(node, new Map([...this.#found, ...this.#wanted]));
   }
 
   /** Gives the failures. */
-  #rewrite(handle: Handle, values: ReadonlyMap<number, RawValue>): string[] {
-    const controls = listControls(handle);
+  #rewrite(node: Node, values: ReadonlyMap<number, RawValue>): string[] {
+    const controls = node.listControls();
     // Reading first would prove nothing: uvcvideo answers from a cache, not from the camera.
-    return [...writeAll(handle, controls, assignmentsOf(controls, values))]
-      .filter(([[control, value]]) => String(readIfPossible(handle, control)) !== String(value))
+    // An extension unit does answer for itself, and what a needless write does to it is unknown.
+    const extensions = [...this.#extensions].map((name) => findControl([], name, node.handle))
+      .filter((control) => readIfPossible(control) !== values.get(control.id));
+    return [...writeAll(controls, assignmentsOf([...controls, ...extensions], values))]
+      .filter(([[control, value]]) => String(readIfPossible(control)) !== String(value))
       .map(([, failure]) => failure.message);
   }
 }

@@ -7,7 +7,7 @@ import { CTRL_FLAG, CTRL_TYPE } from "../../v4l2/abi.ts";
 import { type Assignment, writeControl, writeControls } from "../../v4l2/control_values.ts";
 import type { ControlDescription } from "../../v4l2/controls.ts";
 import { isGone } from "../../v4l2/explain.ts";
-import { errnoName, type Handle } from "../../v4l2/handle.ts";
+import { errnoName } from "../../v4l2/handle.ts";
 import { isAutomatic, isMotion, overrulerOf } from "./control_names.ts";
 
 const ACTION = CTRL_FLAG.WRITE_ONLY | CTRL_FLAG.EXECUTE_ON_WRITE | CTRL_FLAG.READ_ONLY;
@@ -15,6 +15,11 @@ const ACTION = CTRL_FLAG.WRITE_ONLY | CTRL_FLAG.EXECUTE_ON_WRITE | CTRL_FLAG.REA
 /** Whether a control keeps a value, rather than doing something when it is written. */
 export function isState(control: ControlDescription): boolean {
   return control.type !== CTRL_TYPE.BUTTON && !(control.flags & ACTION) && !isMotion(control);
+}
+
+/** Whether a control's value is the user's choice, rather than something that the camera measures. */
+export function isSetting(control: ControlDescription): boolean {
+  return isState(control) && !(control.flags & CTRL_FLAG.VOLATILE);
 }
 
 export function overruled(
@@ -29,12 +34,11 @@ export function overruled(
 
 /** Gives the failure in words, if there is one. */
 function writeAlone(
-  handle: Handle,
   controls: readonly ControlDescription[],
   assignment: Assignment,
 ): V4capError | undefined {
   try {
-    return void writeControl(handle, assignment);
+    return void writeControl(assignment);
   } catch (error) {
     if (!(error instanceof SystemError) || isGone(error)) throw error;
     const [control] = assignment;
@@ -44,7 +48,10 @@ function writeAlone(
     const cause = error.errno === ERRNO.EBUSY
       ? whyBusy
       : `the driver refused (${errnoName(error.errno)}). ${overruled(controls, control)}`;
-    return new V4capError("unsupported", `Cannot set ${control.name} on ${handle.path}: ${cause}`);
+    return new V4capError(
+      "unsupported",
+      `Cannot set ${control.name} on ${control.handle.path}: ${cause}`,
+    );
   }
 }
 
@@ -53,21 +60,25 @@ function writeAlone(
  * on, and then the rest in one, since a camera may keep several in one register. Gives the failures.
  */
 export function writeAll(
-  handle: Handle,
   controls: readonly ControlDescription[],
   assignments: readonly Assignment[],
 ): Map<Assignment, V4capError> {
   const failures = new Map<Assignment, V4capError>();
   for (const automatic of [true, false]) {
-    const group = assignments.filter(([control]) => isAutomatic(control) === automatic);
-    if (group.length > 1 && writeControls(handle, group)) continue;
-    // A failed call does not reliably tell which control is to blame.
-    for (const assignment of group) {
-      const failure = writeAlone(handle, controls, assignment);
-      if (failure) failures.set(assignment, failure);
+    const due = assignments.filter(([control]) => isAutomatic(control) === automatic);
+    // Each sub-device takes a call of its own, and so does each control of an extension unit.
+    const groups = Map.groupBy(due, ([control]) => control.extension ?? control.handle);
+    for (const group of groups.values()) {
+      const { handle } = group[0]![0];
+      if (group.length > 1 && writeControls(handle, group)) continue;
+      // A failed call does not reliably tell which control is to blame.
+      for (const assignment of group) {
+        const failure = writeAlone(controls, assignment);
+        if (failure) failures.set(assignment, failure);
+      }
+      const rest = group.filter((one) => !failures.has(one) && isState(one[0]));
+      if (rest.length > 1 && rest.length < group.length) writeControls(handle, rest);
     }
-    const rest = group.filter((one) => !failures.has(one) && isState(one[0]));
-    if (rest.length > 1 && rest.length < group.length) writeControls(handle, rest);
   }
   return failures;
 }

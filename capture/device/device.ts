@@ -19,6 +19,7 @@ import { findAgain, identify, type Identity } from "./identity.ts";
 import { chooseMode } from "./mode.ts";
 import { type Address, Node } from "./node.ts";
 import type { ModeRequest } from "./offers.ts";
+import type { SavedControls } from "./saved_controls.ts";
 import { siblingAdvice } from "./selection.ts";
 import {
   currentInput,
@@ -45,6 +46,8 @@ export interface DeviceSettings {
   readonly input?: number | string;
   readonly standard?: string;
   readonly controls?: Readonly<Record<string, ControlSetting>>;
+  /** Those of a file. `controls` win over them. */
+  readonly savedControls?: SavedControls;
   readonly buffers?: Partial<BufferSettings>;
 }
 
@@ -85,7 +88,7 @@ export class Device extends Node {
 
   /** In the order in which one setting can reset another. `accepts` tells the usable formats. */
   configure(settings: DeviceSettings, accepts?: (format: string) => boolean): void {
-    const { mode, input, standard, controls = {}, buffers } = settings;
+    const { mode, input, standard, controls = {}, savedControls, buffers } = settings;
     const { handle } = this;
     if (input !== undefined) {
       selectInput(handle, input);
@@ -95,7 +98,7 @@ export class Device extends Node {
     }
     if (standard !== undefined) selectStandard(handle, standard);
     this.#standard = standard ?? this.#standard;
-    this.controls.set(handle, controls);
+    this.controls.set(this, controls, savedControls);
     if ((mode.size || mode.rate) && !isVideo(this.#type)) {
       const advice = this.cameraAdvice() ?? "Leave out --size and --fps";
       throw new V4capError(
@@ -168,7 +171,7 @@ export class Device extends Node {
       this.#identity = identify(realPathOf(this.path), survey().devices) ?? this.#identity;
     }
     this.#input = getInput(this.handle);
-    this.controls.remember(this.handle);
+    this.controls.remember(this);
     if (!isVideo(this.#type)) return;
     const { format, width, height } = this.format();
     const fps = this.fps();
@@ -191,7 +194,7 @@ export class Device extends Node {
     ({ address: this.address, handle: this.handle, capabilities: this.capabilities } = node);
     if (this.#input !== undefined) selectInput(this.handle, this.#input);
     if (this.#standard !== undefined) selectStandard(this.handle, this.#standard);
-    this.controls.restore(this.handle);
+    this.controls.restore(this);
     if (lockOnToSignal(this.handle, this.#standard !== undefined)) this.followSource();
     this.#choose(this.#mode);
     // Not a condition: some cameras state a rate that they neither list nor accept.

@@ -1,6 +1,8 @@
+import { cameraName } from "../../base/camera_name.ts";
 import { kernel } from "../../ffi/kernel.ts";
 import type { System } from "../../ffi/system.ts";
 import { type Capabilities, queryCapabilities } from "../../v4l2/capabilities.ts";
+import { type ControlDescription, listControls } from "../../v4l2/controls.ts";
 import { explain } from "../../v4l2/explain.ts";
 import { Handle, type Trace } from "../../v4l2/handle.ts";
 import { survey } from "./discovery.ts";
@@ -47,6 +49,15 @@ export class Node implements Disposable {
 
   get path(): string {
     return this.address.path;
+  }
+
+  get name(): string {
+    return cameraName(this.capabilities.card);
+  }
+
+  /** All but those of extension units, which cannot be listed. */
+  listControls(): ControlDescription[] {
+    return listControls(this.handle);
   }
 
   /** A fresh handle on the same node. */

@@ -90,7 +90,7 @@ export class ActiveStream {
   /** Some cameras forget their controls when the stream starts, or at its first frame. */
   enforceControls(): void {
     try {
-      for (const message of this.#device.controls.enforce(this.#device.handle)) {
+      for (const message of this.#device.controls.enforce(this.#device)) {
         this.#settings.emit("warning", { message });
       }
     } catch (error) {

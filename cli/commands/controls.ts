@@ -1,6 +1,9 @@
+import { invalidValue } from "../../base/values.ts";
+import { readControlFile } from "../../capture/device/control_file.ts";
 import type { Control } from "../../capture/device/control_report.ts";
 import { locate, withNode } from "../../capture/device/node.ts";
-import { applyControls, watchControls } from "../../jobs/controls.ts";
+import { applyControls, savedControlsText, watchControls } from "../../jobs/controls.ts";
+import { writeControlFile } from "../../jobs/save_controls.ts";
 import { parseSettings } from "../capturing.ts";
 import { command } from "../command.ts";
 import { CONTROLS } from "../flags.ts";
@@ -13,7 +16,7 @@ const hex = (bits: unknown): string => `0x${Number(bits).toString(16).padStart(8
 
 function valueText({ type, value, error, menu }: Control, most = Infinity): string {
   if (value === null) return error ? `unreadable (${error})` : "-";
-  if (typeof value === "string") return JSON.stringify(value);
+  if (typeof value === "string") return type === "xu" ? value : JSON.stringify(value);
   if (typeof value === "object") {
     return value.slice(0, most).join(type === "area" ? "x" : ",") +
       (value.length > most ? ",…" : "");
@@ -49,11 +52,14 @@ const reading = (control: Control): string =>
 
 export default command({
   brief: "List, read or set controls",
-  details: "Names are those of v4l2-ctl. Menus take a label or a number, and arrays take commas.",
+  details: "Names are those of v4l2-ctl. Menus take a label or a number, and arrays take commas. " +
+    "xu:UNIT:SELECTOR is a control of a UVC extension unit, in hex.",
   examples: [
     "controls",
     "controls brightness",
     "controls auto_exposure=manual exposure_time_absolute=100",
+    "controls --save door.json",
+    "controls xu:3:1=01",
     "controls --watch",
   ],
   arguments: [{
@@ -63,25 +69,32 @@ export default command({
     brief: "A control to read or set",
   }],
   flags: CONTROLS,
-  async run({ terminal, signal }, { device, watch, json, quiet, verbose }, ...args) {
+  async run({ terminal, signal }, flags, ...args) {
+    const { device, save, load, reset, watch, json, quiet, verbose } = flags;
     const names = args.map((text) => text.split("=")[0]!);
     const values = parseSettings("--set", args.filter((text) => text.includes("=")))!;
-    await withNode(await locate(device, verbose), async ({ handle }) => {
-      const controls = await applyControls(
-        handle,
-        names,
-        values,
-        (message) => terminal.warn(message),
-      );
+    if (save === "") throw invalidValue("--save", save, "a file name, or - for stdout");
+    const saved = load === undefined ? undefined : readControlFile(load);
+    const warn = (message: string): void => terminal.warn(message);
+    await withNode(await locate(device, verbose), async (node) => {
+      const { handle } = node;
+      const controls = await applyControls(node, names, { reset, saved, values }, warn);
       if (controls.length === 0 && !quiet) terminal.say(`${handle.path} has no controls`);
+      if (save !== undefined) {
+        const text = savedControlsText(node, names, warn);
+        if (save === "-") return void terminal.print(text.trimEnd());
+        writeControlFile(save, text);
+        if (!quiet) terminal.say(`Saved the controls of ${handle.path} to ${save}`);
+      }
       if (!watch) {
-        const lines = names.length > 0 ? controls.map(reading) : listing(controls);
+        const all = save === undefined ? listing(controls) : [];
+        const lines = names.length > 0 ? controls.map(reading) : all;
         if (json) terminal.printJson(controls);
         else if (lines.length > 0) terminal.print(lines.join("\n"));
         return;
       }
       if (!quiet) terminal.say(`Watching the controls of ${handle.path}. Ctrl-C ends it`);
-      for await (const control of watchControls(handle, names, signal)) {
+      for await (const control of watchControls(node, names, signal)) {
         if (!(json ? terminal.printJson(control) : terminal.print(reading(control)))) break;
       }
     });

@@ -48,7 +48,7 @@ export class Conversion {
 
   constructor(device: OutputDevice, stream: Stream, settings: ConversionSettings) {
     const { format, input } = negotiate(device, stream, settings.product);
-    new ControlSettings().set(device.handle, settings.controls);
+    new ControlSettings().set(device, settings.controls);
     this.size = { width: stream.width, height: stream.height };
     this.format = format;
     this.#device = device;

@@ -1,0 +1,31 @@
+import { messageOf, V4capError } from "../base/errors.ts";
+import { realPathOf } from "../v4l2/nodes.ts";
+
+/** Replaces the file at once, so that a failure leaves the old one. */
+export function writeControlFile(path: string, text: string): void {
+  const target = realPathOf(path);
+  const draft = `${target}.${Deno.pid}.tmp`;
+  try {
+    const old = statOf(target);
+    // A FIFO or a device is written through, never replaced.
+    if (old && !old.isFile) return Deno.writeTextFileSync(target, text);
+    // Renaming would get around a file's own write protection.
+    if (old) Deno.openSync(target, { write: true }).close();
+    Deno.writeTextFileSync(draft, text, { createNew: true, mode: old?.mode ?? undefined });
+    using written = Deno.openSync(draft);
+    written.syncSync();
+    Deno.renameSync(draft, target);
+  } catch (error) {
+    if (statOf(draft)) Deno.removeSync(draft);
+    const cause = messageOf(error).replace(/ \(os error.*/s, "").toLowerCase();
+    throw new V4capError("output-failed", `Cannot save controls to ${path}: ${cause}`);
+  }
+}
+
+function statOf(path: string): Deno.FileInfo | undefined {
+  try {
+    return Deno.statSync(path);
+  } catch {
+    return undefined;
+  }
+}
