@@ -12,6 +12,7 @@ const BUILTINS = new Map<string, () => Promise<BuiltinModule>>([
   ["stats", () => import("./stats.ts")],
   ["exec", () => import("./exec.ts")],
   ["preview", () => import("./preview/preview.ts")],
+  ["develop", () => import("./develop.ts")],
 ]);
 
 /** What the `plugins` command tells of a built-in. */
