@@ -2,7 +2,7 @@ import type { Summary } from "../base/summary.ts";
 import type { PlayOptions } from "./playing/options.ts";
 
 /**
- * Sends raw or Y4M frames to an output device, each at its time.
+ * Sends raw or Y4M frames, VBI or metadata to an output device, each at its time.
  *
  * ```ts ignore
  * import { play } from "v4cap";

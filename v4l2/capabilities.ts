@@ -54,6 +54,14 @@ const OUTPUT_TYPES: TypeTable = [
   [CAP.VIDEO_OUTPUT | CAP.VIDEO_M2M, BUF_TYPE.VIDEO_OUTPUT],
 ];
 
+const DATA_OUTPUT_TYPES: TypeTable = [
+  [CAP.META_OUTPUT, BUF_TYPE.META_OUTPUT],
+  [CAP.VBI_OUTPUT, BUF_TYPE.VBI_OUTPUT],
+  [CAP.SLICED_VBI_OUTPUT, BUF_TYPE.SLICED_VBI_OUTPUT],
+];
+
+const ANY_OUTPUT_TYPES = [...OUTPUT_TYPES, ...DATA_OUTPUT_TYPES].map(([, type]) => type);
+
 /** `ENOTTY` means that the file is no V4L2 device. */
 export function queryCapabilities(handle: Handle): Capabilities {
   const answer = handle.call("VIDIOC_QUERYCAP", new Struct(v4l2_capability));
@@ -80,12 +88,25 @@ export function outputType({ bits }: Capabilities): number | undefined {
   return OUTPUT_TYPES.find(([mask]) => bits & mask)?.[1];
 }
 
+/** The buffer types in which a node takes VBI or metadata, the usual one first. */
+export function dataOutputTypes({ bits }: Capabilities): number[] {
+  return DATA_OUTPUT_TYPES.filter(([mask]) => bits & mask).map(([, type]) => type);
+}
+
 export function isMultiPlanar(type: number): boolean {
   return type === BUF_TYPE.VIDEO_CAPTURE_MPLANE || type === BUF_TYPE.VIDEO_OUTPUT_MPLANE;
 }
 
 export function isOutput(type: number): boolean {
-  return type === BUF_TYPE.VIDEO_OUTPUT || type === BUF_TYPE.VIDEO_OUTPUT_MPLANE;
+  return ANY_OUTPUT_TYPES.includes(type);
+}
+
+export function isRawVbi(type: number): boolean {
+  return type === BUF_TYPE.VBI_CAPTURE || type === BUF_TYPE.VBI_OUTPUT;
+}
+
+export function isSlicedVbi(type: number): boolean {
+  return type === BUF_TYPE.SLICED_VBI_CAPTURE || type === BUF_TYPE.SLICED_VBI_OUTPUT;
 }
 
 export function isVideo(type: number): boolean {

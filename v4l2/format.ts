@@ -12,7 +12,7 @@ import {
   v4l2_plane_pix_format,
   VIDEO,
 } from "./abi.ts";
-import { isMultiPlanar, isVideo } from "./capabilities.ts";
+import { isMultiPlanar, isRawVbi, isSlicedVbi, isVideo } from "./capabilities.ts";
 import { colourCodes, colourOf, statedCodes } from "./colour.ts";
 import { fourccCode, fourccText } from "./fourcc.ts";
 import { type Handle, withSecondTry } from "./handle.ts";
@@ -91,10 +91,12 @@ function decodeVideo(type: number, struct: FormatStruct): Format {
 function decodeData(type: number, struct: FormatStruct): [string, number] {
   switch (type) {
     case BUF_TYPE.META_CAPTURE:
+    case BUF_TYPE.META_OUTPUT:
       return [fourccText(struct.get("fmt.meta.dataformat")), struct.get("fmt.meta.buffersize")];
     case BUF_TYPE.SDR_CAPTURE:
       return [fourccText(struct.get("fmt.sdr.pixelformat")), struct.get("fmt.sdr.buffersize")];
-    case BUF_TYPE.VBI_CAPTURE: {
+    case BUF_TYPE.VBI_CAPTURE:
+    case BUF_TYPE.VBI_OUTPUT: {
       const lines = struct.get("fmt.vbi.count[0]") + struct.get("fmt.vbi.count[1]");
       const size = lines * struct.get("fmt.vbi.samples_per_line");
       return [fourccText(struct.get("fmt.vbi.sample_format")), size];
@@ -133,16 +135,13 @@ export function encodeFormat(request: FormatRequest): FormatStruct {
     videoPlanes(struct).forEach((plane, index) => plane.set(sizes[index]!));
   } else if (isVideo(type)) {
     struct.inner("fmt", v4l2_pix_format).set({ ...shared, ...sizes[0], priv: PIX_FMT.PRIV_MAGIC });
-  } else if (type === BUF_TYPE.META_CAPTURE) struct.set({ "fmt.meta.dataformat": pixelformat });
+  } else if (isSlicedVbi(type)) {
+    // Asking for every service gets those that the driver and the TV standard have.
+    struct.set({ "fmt.sliced.service_set": SLICED.VBI_525 | SLICED.VBI_625 });
+  } else if (isRawVbi(type)) struct.set({ "fmt.vbi.sample_format": pixelformat });
   else if (type === BUF_TYPE.SDR_CAPTURE) struct.set({ "fmt.sdr.pixelformat": pixelformat });
-  else if (type === BUF_TYPE.VBI_CAPTURE) struct.set({ "fmt.vbi.sample_format": pixelformat });
-  // Asking for every service gets those that the driver and the TV standard have.
-  else struct.slice("fmt.sliced.service_set").set(serviceSet());
+  else struct.set({ "fmt.meta.dataformat": pixelformat });
   return struct;
-}
-
-function serviceSet(): Uint8Array {
-  return new Uint8Array(Uint16Array.of(SLICED.VBI_525 | SLICED.VBI_625).buffer);
 }
 
 /** `EINVAL` means that the node, or its current input, has no such buffer type. */

@@ -1,9 +1,9 @@
-// The format of nodes that give data rather than pictures: metadata, VBI and SDR.
+// The format of nodes that give or take data rather than pictures: metadata, VBI and SDR.
 
 import { V4capError } from "../../base/errors.ts";
 import { listed } from "../../base/values.ts";
 import { ERRNO } from "../../ffi/abi.ts";
-import { BUF_TYPE } from "../../v4l2/abi.ts";
+import { isOutput, isRawVbi, isSlicedVbi } from "../../v4l2/capabilities.ts";
 import { getFormat, setFormat, SLICED_VBI } from "../../v4l2/format.ts";
 import { failedWith, type Handle } from "../../v4l2/handle.ts";
 import { listFormats } from "../../v4l2/modes.ts";
@@ -14,8 +14,8 @@ const RAW_VBI = "GREY";
 /** The formats of a node with these buffer types. VBI has no list to ask for. */
 export function dataFormats(handle: Handle, types: readonly number[]): Map<string, number> {
   return new Map(types.flatMap((type) => {
-    if (type === BUF_TYPE.VBI_CAPTURE) return [[RAW_VBI, type]];
-    if (type === BUF_TYPE.SLICED_VBI_CAPTURE) return [[SLICED_VBI, type]];
+    if (isRawVbi(type)) return [[RAW_VBI, type]];
+    if (isSlicedVbi(type)) return [[SLICED_VBI, type]];
     return listFormats(handle, type).map(({ format }): [string, number] => [format, type]);
   }));
 }
@@ -30,7 +30,7 @@ export function chooseDataMode(
   const refusal = (cause: string): V4capError =>
     new V4capError("unsupported", `Cannot set that mode on ${handle.path}: ${cause}`);
   const formats = dataFormats(handle, types);
-  const isVbi = currentType === BUF_TYPE.VBI_CAPTURE || currentType === BUF_TYPE.SLICED_VBI_CAPTURE;
+  const isVbi = isRawVbi(currentType) || isSlicedVbi(currentType);
   // One node serves raw and sliced VBI, and delivers whichever was set last.
   if (!request.format && !isVbi) return currentType;
   const [format, type] = [...formats].find(([name, type]) => {
@@ -43,7 +43,11 @@ export function chooseDataMode(
     }
   } catch (error) {
     if (!isVbi || !failedWith(error, ERRNO.EINVAL)) throw error;
-    throw refusal("VBI needs an analogue TV input. Choose one with --input");
+    throw refusal(
+      isOutput(type)
+        ? "VBI needs an analogue TV output. Choose one with v4l2-ctl --set-output"
+        : "VBI needs an analogue TV input. Choose one with --input",
+    );
   }
   return type;
 }

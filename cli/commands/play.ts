@@ -9,8 +9,9 @@ export default command({
   examples: [
     "play clip.y4m -d /dev/video10",
     "play take.raw --format YUYV --size 720p --fps 30 --io dmabuf",
+    "play captions.raw -d /dev/vbi1 --format sliced",
   ],
-  arguments: [{ placeholder: "FILE", brief: "Y4M or raw frames, or - for stdin" }],
+  arguments: [{ placeholder: "FILE", brief: "Y4M, raw frames, VBI or metadata; - for stdin" }],
   flags: PLAY,
   run: (session, flags, file: string) =>
     runCapture(

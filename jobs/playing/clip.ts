@@ -4,6 +4,7 @@ import { messageOf } from "../../base/errors.ts";
 import { parseY4mHeader, type Y4mHeader, y4mPixels } from "../../media/containers/y4m.ts";
 import type { Image } from "../../media/picture.ts";
 import { findFormat, planeSizes } from "../../media/pixels/formats.ts";
+import type { Format } from "../../v4l2/format.ts";
 import { LONGEST_LINE } from "./byte_reader.ts";
 import { cannotPlay, type ClipInput } from "./input.ts";
 
@@ -30,36 +31,48 @@ export async function detectType({ name, reader }: ClipInput): Promise<ClipType>
   throw cannotPlay(name, `only raw and Y4M frames can be played. ${advice}`);
 }
 
-export function rawClip({ name, length, reader }: ClipInput, shape: Omit<Image, "data">): Clip {
+export function rawClip(input: ClipInput, shape: Omit<Image, "data">): Clip {
   const { format, width, height } = shape;
   const layout = findFormat(format);
   if (!layout?.planes.length) {
     const cause = `nothing tells where one ${format} frame ends`;
-    throw cannotPlay(name, `${cause}. Give an uncompressed --format`);
+    throw cannotPlay(input.name, `${cause}. Give an uncompressed --format`);
   }
   const frameBytes = planeSizes(layout, width, height).reduce((sum, size) => sum + size);
+  const unit = { bytes: frameBytes, name: `${format} ${width}x${height} frames` };
+  return { format, width, height, frames: blocksOf(input, unit, "Check --format and --size") };
+}
+
+/** VBI or metadata as `record` writes it: one whole buffer after another. It has no size in pixels. */
+export function dataClip(input: ClipInput, { format, planes }: Format): Clip {
+  const unit = { bytes: planes[0]!.size, name: `${format} buffers` };
+  const frames = blocksOf(input, unit, "Check --format, and the TV standard of VBI");
+  return { format, width: 0, height: 0, frames };
+}
+
+/** Refuses a file at once that is not a whole number of them, and a pipe at its end. */
+function blocksOf(
+  { name, length, reader }: ClipInput,
+  unit: { readonly bytes: number; readonly name: string },
+  advice: string,
+): Clip["frames"] {
   const checkWhole = (bytes: number): void => {
     if (bytes === 0) throw cannotPlay(name, "it is empty");
-    if (bytes % frameBytes === 0) return;
+    if (bytes % unit.bytes === 0) return;
     throw cannotPlay(
       name,
-      `its ${bytes} bytes are not a whole number of ${format} ${width}x${height} frames ` +
-        `(${frameBytes} bytes each). Check --format and --size`,
+      `its ${bytes} bytes are not a whole number of ${unit.name} ` +
+        `(${unit.bytes} bytes each). ${advice}`,
     );
   };
   if (length !== undefined) checkWhole(length);
-  return {
-    format,
-    width,
-    height,
-    async *frames() {
-      const frame = new Uint8Array(frameBytes);
-      for (let bytes = 0;; bytes += frameBytes) {
-        const filled = await reader.fill(frame);
-        if (filled < frameBytes) return checkWhole(bytes + filled);
-        yield frame;
-      }
-    },
+  return async function* () {
+    const frame = new Uint8Array(unit.bytes);
+    for (let bytes = 0;; bytes += unit.bytes) {
+      const filled = await reader.fill(frame);
+      if (filled < unit.bytes) return checkWhole(bytes + filled);
+      yield frame;
+    }
   };
 }
 

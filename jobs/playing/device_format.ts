@@ -7,6 +7,7 @@ import type { Colour, Image, Picture } from "../../media/picture.ts";
 import { findFormat, pictureOf } from "../../media/pixels/formats.ts";
 import { canConvertTo } from "../../media/pixels/repack.ts";
 import type { OutputDevice, OutputFormat } from "../../output/device/output_device.ts";
+import { isVideo } from "../../v4l2/capabilities.ts";
 import type { Format } from "../../v4l2/format.ts";
 import { rateOf, setRate, type Size } from "../../v4l2/modes.ts";
 import type { Clip } from "./clip.ts";
@@ -37,8 +38,22 @@ function colourOf({ height, header }: Clip): Colour {
   return { ...standard, transfer: "709", range: header!.range };
 }
 
-/** `mostPlanes` is how many blocks of memory the I/O method can carry. */
-export function formatFor(
+/** Sets the device up. `mostPlanes` is how many blocks of memory the I/O method can carry. */
+export function setFormatFor(
+  clip: Clip,
+  mode: PlayMode,
+  device: OutputDevice,
+  mostPlanes: number,
+): Format {
+  if (device.takesPictures) return device.setFormat(formatFor(clip, mode, device, mostPlanes));
+  if (!clip.header && !mode.size) return device.setDataFormat(mode.format);
+  throw new V4capError(
+    "unsupported",
+    `Cannot send pictures to ${device.path}: it takes VBI or metadata, from a raw file with no --size`,
+  );
+}
+
+function formatFor(
   clip: Clip,
   mode: PlayMode,
   device: OutputDevice,
@@ -67,6 +82,7 @@ export function formatFor(
 
 /** One frame of a clip, for a device that is set to `format`. */
 export function pictureFor(clip: Clip, data: Uint8Array, format: Format): Picture {
+  if (!isVideo(format.type)) return { ...format, planes: [{ data, stride: 0 }] };
   const picture = pictureOf({ ...clip, data });
   if (!clip.header) return { ...picture, field: format.field };
   // Between YUV layouts, taking the device's word for the matrix keeps the numbers as they are.

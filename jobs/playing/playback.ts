@@ -12,8 +12,8 @@ import { Sender, type SenderSettings } from "../../output/device/sender.ts";
 import { parseSenderOptions } from "../device_output_options.ts";
 import { parseLimits, parseMode } from "../options.ts";
 import { supervisedSignal, supervisor } from "../supervision.ts";
-import { type Clip, type ClipType, detectType, rawClip, y4mClip } from "./clip.ts";
-import { formatFor, pictureFor, type PlayMode, rawShape, settleRate } from "./device_format.ts";
+import { type Clip, type ClipType, dataClip, detectType, rawClip, y4mClip } from "./clip.ts";
+import { pictureFor, type PlayMode, rawShape, setFormatFor, settleRate } from "./device_format.ts";
 import { type ClipInput, openInput } from "./input.ts";
 import type { PlayOptions } from "./options.ts";
 import { Schedule } from "./schedule.ts";
@@ -57,7 +57,7 @@ export class Playback {
   async complete(selector: string | number | undefined, file: string): Promise<Summary> {
     let device: OutputDevice | undefined;
     const openDevice = async () =>
-      device ??= await OutputDevice.open(selector, "output", this.#verbose);
+      device ??= await OutputDevice.open(selector, "any-output", this.#verbose);
     try {
       using input = await openInput(file, AbortSignal.any([this.#signal, this.#overdue.signal]));
       // A pipe may be silent for long, which is no reason to keep quiet about a wrong device.
@@ -78,13 +78,16 @@ export class Playback {
   async #clipOf(input: ClipInput, openDevice: () => Promise<OutputDevice>): Promise<Clip> {
     if ((this.#type ?? await detectType(input)) === "y4m") return await y4mClip(input);
     const { format, size } = this.#mode;
-    const shape = format && size ? { format, ...size } : rawShape(this.#mode, await openDevice());
-    return rawClip(input, shape);
+    if (format && size) return rawClip(input, { format, ...size });
+    const device = await openDevice();
+    return device.takesPictures
+      ? rawClip(input, rawShape(this.#mode, device))
+      : dataClip(input, device.setDataFormat(format));
   }
 
   async #show(clip: Clip, device: OutputDevice): Promise<void> {
     const mostPlanes = this.#settings.io === "read" ? 1 : Infinity;
-    const format = device.setFormat(formatFor(clip, this.#mode, device, mostPlanes));
+    const format = setFormatFor(clip, this.#mode, device, mostPlanes);
     const fps = settleRate(clip, this.#mode, device);
     const sender = new Sender(device, format, this.#settings, () => this.#signal.aborted);
     const fail = (error: unknown) => void (this.#failure ??= { error: device.explain(error) });

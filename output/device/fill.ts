@@ -8,6 +8,7 @@ import { findFormat, hasRows } from "../../media/pixels/formats.ts";
 import { planeSizes } from "../../media/pixels/geometry.ts";
 import { copyRows, rowsOf, woven } from "../../media/pixels/planes.ts";
 import { convertPicture } from "../../media/pixels/repack.ts";
+import { isVideo } from "../../v4l2/capabilities.ts";
 import type { Format } from "../../v4l2/format.ts";
 
 /** Converts the picture if it is in another format. It may be smaller than a padded `format`. */
@@ -15,7 +16,7 @@ export function fill(buffer: Buffer, format: Format, picture: Picture): void {
   const source = picture.format === format.format
     ? picture
     : convertPicture(picture, format.format, format.colour);
-  if (hasRows(format)) fillRows(buffer, format, source);
+  if (isVideo(format.type) && hasRows(format)) fillRows(buffer, format, source);
   else fillBytes(buffer, source);
 }
 
@@ -35,7 +36,7 @@ function fillRows(buffer: Buffer, format: Format, picture: Picture): void {
   }
 }
 
-/** For compressed formats, and those whose layout v4cap does not know. */
+/** For data, compressed formats, and those whose layout v4cap does not know. */
 function fillBytes(buffer: Buffer, { format, planes }: Picture): void {
   for (const [index, plane] of buffer.planes.entries()) {
     const { data } = planes[index]!;

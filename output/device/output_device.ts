@@ -1,5 +1,6 @@
 import { V4capError } from "../../base/errors.ts";
 import { listed } from "../../base/values.ts";
+import { chooseDataMode } from "../../capture/device/data_mode.ts";
 import { survey } from "../../capture/device/discovery.ts";
 import { type Address, locate, Node } from "../../capture/device/node.ts";
 import { sameName, sameSize } from "../../capture/device/offers.ts";
@@ -9,18 +10,32 @@ import { ERRNO } from "../../ffi/abi.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import { canConvertTo } from "../../media/pixels/repack.ts";
 import { CAP } from "../../v4l2/abi.ts";
-import { type Capabilities, outputType } from "../../v4l2/capabilities.ts";
+import {
+  type Capabilities,
+  dataOutputTypes,
+  isVideo,
+  outputType,
+} from "../../v4l2/capabilities.ts";
 import { cropInput } from "../../v4l2/codec.ts";
 import { explain, isGone } from "../../v4l2/explain.ts";
-import { type Format, type FormatRequest, getFormat, setFormat } from "../../v4l2/format.ts";
+import {
+  checkFormat,
+  type Format,
+  type FormatRequest,
+  getFormat,
+  setFormat,
+} from "../../v4l2/format.ts";
 import { failedWith } from "../../v4l2/handle.ts";
 import { listFormats } from "../../v4l2/modes.ts";
 
 /** The pictures that a device is to take. */
 export type OutputFormat = Omit<FormatRequest, "type">;
 
-/** What a node is opened as: a plain output, or the input side of a memory-to-memory device. */
-type NodeUse = "output" | "codec";
+/**
+ * What a node is opened as: an output for pictures, one that may take VBI or metadata instead, or
+ * the input side of a memory-to-memory device.
+ */
+type NodeUse = "output" | "any-output" | "codec";
 
 const MOST_NAMED_FORMATS = 8;
 
@@ -41,7 +56,8 @@ function firstOutput(): string {
 }
 
 /** Why a node is not fit for a use, and what to try, if it is not. */
-function misfit({ role, bits, bus }: Capabilities, use: NodeUse): string | undefined {
+function misfit(capabilities: Capabilities, use: NodeUse): string | undefined {
+  const { role, bits, bus } = capabilities;
   if (use === "codec") {
     if (role === "codec") return undefined;
     return "it is no memory-to-memory device. `v4cap list` shows those as codec nodes";
@@ -49,14 +65,15 @@ function misfit({ role, bits, bus }: Capabilities, use: NodeUse): string | undef
   // A loopback device may claim to capture as well, so the role alone does not tell.
   if (bits & (CAP.VIDEO_OUTPUT | CAP.VIDEO_OUTPUT_MPLANE)) return undefined;
   if (role === "codec") return "it is a memory-to-memory device. Use it with record --through";
+  if (use === "any-output" && dataOutputTypes(capabilities).length > 0) return undefined;
   const kind = role === "other" ? "no video output" : "a capture node, not an output";
   const advice = siblingAdvice(bus, "output", survey()) ?? "`v4cap list` shows the output nodes";
   return `it is ${kind}. ${advice}`;
 }
 
-/** An open node that takes pictures. */
+/** An open node that takes pictures, VBI or metadata. */
 export class OutputDevice extends Node {
-  readonly type: number;
+  #type: number;
   /** What it takes. Empty where the driver does not tell. */
   readonly formats: readonly string[];
 
@@ -76,12 +93,21 @@ export class OutputDevice extends Node {
       if (cause) {
         throw new V4capError("unsupported", `Cannot send frames to ${this.path}: ${cause}`);
       }
-      this.type = outputType(this.capabilities)!;
+      this.#type = outputType(this.capabilities) ?? dataOutputTypes(this.capabilities)[0]!;
       this.formats = listFormats(this.handle, this.type).map(({ format }) => format);
     } catch (error) {
       this.close();
       throw this.explain(error);
     }
+  }
+
+  /** The buffer type. That of a VBI node goes with its format. */
+  get type(): number {
+    return this.#type;
+  }
+
+  get takesPictures(): boolean {
+    return isVideo(this.#type);
   }
 
   readonly accepts = (format: string): boolean =>
@@ -134,6 +160,15 @@ export class OutputDevice extends Node {
     if (leastBytes(format)?.some((least, index) => least > (format.planes[index]?.size ?? 0))) {
       refuse("its buffers are too small for that. Use an even width and height");
     }
+    return format;
+  }
+
+  /** Sets a node that takes no pictures to the named format, or else to its usual one. */
+  setDataFormat(name: string | undefined): Format {
+    const types = dataOutputTypes(this.capabilities);
+    this.#type = chooseDataMode(this.handle, types, this.#type, { format: name });
+    const format = getFormat(this.handle, this.#type);
+    checkFormat(this.path, format);
     return format;
   }
 
