@@ -54,6 +54,12 @@ export function probeQueue(handle: Handle, type: number): QueueCapabilities {
   return { bits, canCreate, maxBuffers };
 }
 
+/** Whether another handle has buffers on the queue. This one must have none: they would be freed. */
+export function hasOtherOwner(handle: Handle, type: number): boolean {
+  const request = Struct.of(v4l2_requestbuffers, { type, memory: MEMORY.MMAP });
+  return handle.attempt("VIDIOC_REQBUFS", request.bytes) === -ERRNO.EBUSY;
+}
+
 const flagsOf = ({ nonCoherent }: Allocation): number => nonCoherent ? MEMORY.FLAG_NON_COHERENT : 0;
 
 /** Gives the count granted, which may be any. 0 frees all. `EBUSY`: another handle has buffers. */

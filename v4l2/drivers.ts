@@ -10,8 +10,11 @@ type Driven = Pick<Capabilities, "driver">;
  */
 export const isLoopback = ({ driver }: Driven): boolean => /loopback/i.test(driver);
 
+/** libcamerify stands in for the node, and runs the pipeline before it itself. */
+export const isLibcamera = ({ driver }: Driven): boolean => /libcamera/i.test(driver);
+
 /** libcamerify gives its buffers back in a fixed order, whichever of them are queued. */
-export const isCircular = ({ driver }: Driven): boolean => /libcamera/i.test(driver);
+export const isCircular: (device: Driven) => boolean = isLibcamera;
 
 /** uvcvideo stamps a frame when its first packet arrives, and passes the camera's own stamps on. */
 export const isUvc = ({ driver }: Driven): boolean => driver === "uvcvideo";

@@ -95,6 +95,14 @@ export function senseTimings(handle: Handle): Timings | string | undefined {
   }
 }
 
+/** A sub-device lists no inputs. What it needs shows in the ioctls that it answers. */
+export function subdevInput(handle: Handle): Pick<Input, "needs" | "signal"> {
+  if (getTimings(handle)) {
+    return { needs: "timings", signal: typeof senseTimings(handle) !== "string" };
+  }
+  return { needs: getStandard(handle) === undefined ? null : "standard", signal: true };
+}
+
 export function timingsRate(timings: Timings): number | null {
   const sum = (...names: Parameters<Timings["get"]>[0][]): number =>
     names.reduce((total, name) => total + timings.get(name), 0);

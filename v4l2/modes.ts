@@ -40,6 +40,20 @@ export interface RateRange {
   readonly max: number;
 }
 
+/** A format that a device offers. */
+export interface FormatInfo {
+  /** The fourcc. */
+  readonly format: string;
+  /** The driver's words for it. */
+  readonly description: string;
+  /** Whether frames vary in size. */
+  readonly compressed: boolean;
+  /** The listed sizes with their rates; for a range of sizes, its two ends. */
+  readonly sizes: readonly (Size & { readonly fps: readonly number[] | RateRange })[];
+  /** Set where the device takes any size in a range. */
+  readonly range: SizeRange | null;
+}
+
 /** So many frames in so many seconds. */
 export interface Rate {
   readonly frames: number;
@@ -68,8 +82,12 @@ export function rateOf(fps: number): Rate {
   return { frames: Math.round(fps * 30_000), seconds: 30_000 };
 }
 
-export function listFormats(handle: Handle, type: number): FormatDescription[] {
-  return handle.list("VIDIOC_ENUM_FMT", (index) => Struct.of(v4l2_fmtdesc, { index, type }))
+/** With a bus code, a node that has `IO_MC` lists only what it can make of that. */
+export function listFormats(handle: Handle, type: number, mbus_code = 0): FormatDescription[] {
+  return handle.list(
+    "VIDIOC_ENUM_FMT",
+    (index) => Struct.of(v4l2_fmtdesc, { index, type, mbus_code }),
+  )
     .map((item) => ({
       format: fourccText(item.get("pixelformat")),
       description: item.text("description"),

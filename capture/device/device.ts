@@ -21,13 +21,7 @@ import { type Address, Node } from "./node.ts";
 import type { ModeRequest } from "./offers.ts";
 import type { SavedControls } from "./saved_controls.ts";
 import { siblingAdvice } from "./selection.ts";
-import {
-  currentInput,
-  lockOnToSignal,
-  nominalRate,
-  selectInput,
-  selectStandard,
-} from "./signal.ts";
+import { lockOnToSignal, selectInput, selectStandard } from "./signal.ts";
 
 const NO_PRODUCER =
   "If it is a loopback device, nothing is writing to it: start that program first";
@@ -61,7 +55,8 @@ export class Device extends Node {
   #askedRate: Rate | undefined;
   /** The rate that it had, asked for or not. */
   #foundRate: Rate | undefined;
-  #input: number | undefined;
+  /** The input's number, or the sensor's name. */
+  #input: number | string | undefined;
   #standard: string | undefined;
   #identity: Identity | undefined;
 
@@ -89,16 +84,18 @@ export class Device extends Node {
   /** In the order in which one setting can reset another. `accepts` tells the usable formats. */
   configure(settings: DeviceSettings, accepts?: (format: string) => boolean): void {
     const { mode, input, standard, controls = {}, savedControls, buffers } = settings;
-    const { handle } = this;
+    const hasControls = savedControls !== undefined || Object.keys(controls).length > 0;
     if (input !== undefined) {
-      selectInput(handle, input);
+      this.#selectInput(input);
       this.#mode = {};
       this.#askedRate = undefined;
       this.#standard = undefined;
     }
-    if (standard !== undefined) selectStandard(handle, standard);
+    if (hasControls || standard !== undefined) this.pipeline?.checkFree();
+    if (standard !== undefined) selectStandard(this.receiver, standard);
     this.#standard = standard ?? this.#standard;
-    this.controls.set(this, controls, savedControls);
+    // The ranges of a sensor's controls follow its mode, and a new mode resets them.
+    if (!this.pipeline) this.controls.set(this, controls, savedControls);
     if ((mode.size || mode.rate) && !isVideo(this.#type)) {
       const advice = this.cameraAdvice() ?? "Leave out --size and --fps";
       throw new V4capError(
@@ -107,18 +104,23 @@ export class Device extends Node {
       );
     }
     if (mode.format || mode.size || mode.rate) {
-      lockOnToSignal(handle, this.#standard !== undefined);
+      this.#lockOnToSignal();
       this.#mode = this.#chooseKeepingRate(mode, accepts);
       this.#askedRate = mode.rate ?? this.#askedRate;
+    } else if (this.pipeline && (accepts || input !== undefined || hasControls)) {
+      // A job plans by the mode, which a pipeline has only once it is set up.
+      this.#lockOnToSignal();
+      this.#choose(this.#mode, accepts);
     }
+    if (this.pipeline) this.controls.set(this, controls, savedControls);
     this.buffers = { ...this.buffers, ...buffers };
   }
 
   /** Matches the device to its signal, just before streaming. */
   prepare(): void {
     if (this.handle.fd < 0) this.reopen();
-    const changed = lockOnToSignal(this.handle, this.#standard !== undefined);
-    if (changed || !isVideo(this.#type)) this.#choose(this.#mode);
+    const changed = this.#lockOnToSignal();
+    if (changed || this.pipeline || !isVideo(this.#type)) this.#choose(this.#mode);
   }
 
   /** From now on the source decides size and rate. */
@@ -140,21 +142,23 @@ export class Device extends Node {
   }
 
   fps(): number | null {
-    return nominalRate(this.handle, this.#type);
+    return this.rate(this.#type);
   }
 
   /** What may lie behind a silence. */
   silenceAdvice(): string {
     if (isLoopback(this.capabilities)) return NO_PRODUCER;
     if (this.capabilities.role === "metadata") return "It has data only while its camera streams";
-    const input = this.handle.fd >= 0 ? currentInput(this.handle) : undefined;
+    const input = this.handle.fd >= 0 ? this.currentInput() : undefined;
     if (input?.signal === false) return `There is no signal on ${input.name}: check the source`;
+    if (this.pipeline) return this.pipeline.silenceAdvice();
     if (this.capabilities.bits & CAP.IO_MC) return NEEDS_PIPELINE;
     return "Check the cable, or try a smaller mode, a longer --timeout or --reconnect";
   }
 
   /** Words for a failed start, where the errno means something else on this kind of device. */
   refusalToStart(error: unknown): V4capError | undefined {
+    if (this.pipeline) return this.pipeline.refusalToStart(error);
     const message = `Cannot capture from ${this.path}: it refuses to start.`;
     if (isLoopback(this.capabilities) && failedWith(error, ERRNO.EIO)) {
       return new V4capError("no-signal", `${message} ${NO_PRODUCER}`, { cause: error });
@@ -170,13 +174,13 @@ export class Device extends Node {
     if (this.address.system === kernel) {
       this.#identity = identify(realPathOf(this.path), survey().devices) ?? this.#identity;
     }
-    this.#input = getInput(this.handle);
+    this.#input = this.pipeline?.currentInput().name ?? getInput(this.handle);
     this.controls.remember(this);
     if (!isVideo(this.#type)) return;
     const { format, width, height } = this.format();
     const fps = this.fps();
     // A source sets its own size and rate, which may be others when it is back.
-    const hasSource = Boolean(currentInput(this.handle)?.needs);
+    const hasSource = Boolean(this.currentInput()?.needs);
     this.#mode = { ...this.#mode, format, ...!hasSource && { size: { width, height } } };
     this.#foundRate = fps && !hasSource ? rateOf(fps) : undefined;
   }
@@ -191,14 +195,38 @@ export class Device extends Node {
       node.close();
       throw new V4capError("disconnected", `${path} is now another camera`);
     }
-    ({ address: this.address, handle: this.handle, capabilities: this.capabilities } = node);
-    if (this.#input !== undefined) selectInput(this.handle, this.#input);
-    if (this.#standard !== undefined) selectStandard(this.handle, this.#standard);
+    // A sensor's driver may come later than that of the node.
+    if (typeof this.#input === "string" && !node.pipeline?.sensorNames.includes(this.#input)) {
+      node.close();
+      throw new V4capError("disconnected", `${this.#input} has not come back`);
+    }
+    ({
+      address: this.address,
+      handle: this.handle,
+      capabilities: this.capabilities,
+      pipeline: this.pipeline,
+    } = node);
+    if (this.#input !== undefined) this.#selectInput(this.#input);
+    if (this.#standard !== undefined) selectStandard(this.receiver, this.#standard);
     this.controls.restore(this);
-    if (lockOnToSignal(this.handle, this.#standard !== undefined)) this.followSource();
+    if (this.#lockOnToSignal()) this.followSource();
     this.#choose(this.#mode);
     // Not a condition: some cameras state a rate that they neither list nor accept.
-    if (this.#foundRate && !this.#mode.rate) setRate(this.handle, this.#type, this.#foundRate);
+    if (this.#foundRate && !this.#mode.rate) {
+      if (this.pipeline) this.pipeline.setRate(this.#foundRate);
+      else setRate(this.handle, this.#type, this.#foundRate);
+    }
+    // A sensor needs its flips before the mode, which has then reset its exposure.
+    if (this.pipeline) this.controls.restore(this);
+  }
+
+  #selectInput(input: number | string): void {
+    if (this.pipeline) this.pipeline.selectInput(input);
+    else selectInput(this.handle, input);
+  }
+
+  #lockOnToSignal(): boolean {
+    return lockOnToSignal(this.receiver, this.currentInput(), this.#standard !== undefined);
   }
 
   /** uvcvideo gives HEVC and the like a `bytesperline`, by which every frame would look short. */
@@ -226,7 +254,8 @@ export class Device extends Node {
   }
 
   #choose(mode: ModeRequest, accepts?: (format: string) => boolean): void {
-    if (isVideo(this.#type)) {
+    if (this.pipeline) this.pipeline.choose(mode, accepts);
+    else if (isVideo(this.#type)) {
       this.format();
       chooseMode(this.handle, this.#type, mode, accepts);
     } else {

@@ -25,6 +25,8 @@ export interface DeviceNode {
   readonly role: Role | "isp";
   /** A value for `-d` that finds this node again under any number. */
   readonly selector: string;
+  /** Behind a media controller: the sensors that reach it, the current one first. */
+  readonly sensors?: readonly string[];
 }
 
 /** One physical device. */

@@ -1,7 +1,7 @@
 import { SystemError } from "../../ffi/system.ts";
 import type { Colour, Field } from "../../media/picture.ts";
 import { BUF_CAP, CAP } from "../../v4l2/abi.ts";
-import { captureTypes, isVideo, outputType } from "../../v4l2/capabilities.ts";
+import { captureTypes, dataOutputTypes, isVideo, outputType } from "../../v4l2/capabilities.ts";
 import { isGone } from "../../v4l2/explain.ts";
 import { type Format, getFormat } from "../../v4l2/format.ts";
 import type { Handle } from "../../v4l2/handle.ts";
@@ -13,21 +13,14 @@ import {
   listStandards,
   timingsName,
 } from "../../v4l2/inputs.ts";
-import {
-  listFormats,
-  listRates,
-  listSizes,
-  type RateRange,
-  type Size,
-  type SizeRange,
-} from "../../v4l2/modes.ts";
+import { type FormatInfo, listFormats, listRates, listSizes } from "../../v4l2/modes.ts";
 import { serialOf } from "../../v4l2/nodes.ts";
 import { flagNames } from "../../v4l2/struct.ts";
 import type { IoMethod } from "../contract.ts";
 import { queueSupport } from "../queue/open_queue.ts";
 import { dataFormats } from "./data_mode.ts";
 import type { Node } from "./node.ts";
-import { currentStandard, nominalRate } from "./signal.ts";
+import { currentStandard } from "./signal.ts";
 
 /** What a device is set to. */
 export interface Mode {
@@ -47,19 +40,7 @@ export interface Mode {
   readonly planes: readonly { readonly stride: number; readonly size: number }[];
 }
 
-/** A format that a device offers. */
-export interface FormatInfo {
-  /** The fourcc. */
-  readonly format: string;
-  /** The driver's words for it. */
-  readonly description: string;
-  /** Whether frames vary in size. */
-  readonly compressed: boolean;
-  /** The listed sizes with their rates; for a range of sizes, its two ends. */
-  readonly sizes: readonly (Size & { readonly fps: readonly number[] | RateRange })[];
-  /** Set where the device takes any size in a range. */
-  readonly range: SizeRange | null;
-}
+export type { FormatInfo };
 
 /** All that a device tells about itself. */
 export interface DeviceInfo {
@@ -83,7 +64,9 @@ export interface DeviceInfo {
   readonly io: readonly IoMethod[];
   /** The most buffers, where the driver tells, and what its queue supports. */
   readonly buffers: { readonly max: number | null; readonly capabilities: readonly string[] };
-  /** The inputs. */
+  /** Behind a media controller: the entities from the sensor to the node. */
+  readonly pipeline: readonly string[] | null;
+  /** The inputs. Behind a media controller, the sensors that reach the node. */
   readonly inputs: readonly Input[];
   /** The current input's number. */
   readonly input: number | null;
@@ -106,9 +89,9 @@ export function modeOf(
   return { format, width, height, fps, field, colour, planes };
 }
 
-function currentMode(handle: Handle, type: number): Mode | null {
+function currentMode(node: Node, type: number): Mode | null {
   try {
-    return modeOf(getFormat(handle, type), nominalRate(handle, type));
+    return modeOf(getFormat(node.handle, type), node.rate(type));
   } catch (error) {
     if (error instanceof SystemError && !isGone(error)) return null;
     throw error;
@@ -131,12 +114,14 @@ function formatsOf(handle: Handle, types: readonly number[]): FormatInfo[] {
   });
 }
 
-export function describeDevice({ handle, capabilities }: Node): DeviceInfo {
+export function describeDevice(node: Node): DeviceInfo {
+  const { handle, capabilities, pipeline, receiver } = node;
   const { card, driver, version, bus, role, bits } = capabilities;
   const types = [...captureTypes(capabilities), outputType(capabilities) ?? []].flat();
+  if (types.length === 0) types.push(...dataOutputTypes(capabilities));
   const [type] = types;
   const queue = type === undefined ? undefined : queueSupport(handle, capabilities, type);
-  const timings = getTimings(handle);
+  const timings = getTimings(receiver);
   return {
     device: handle.path,
     card,
@@ -154,12 +139,13 @@ export function describeDevice({ handle, capabilities }: Node): DeviceInfo {
         ...queue?.canCreate ? ["create-bufs"] : [],
       ],
     },
-    inputs: listInputs(handle),
-    input: getInput(handle) ?? null,
-    standards: listStandards(handle).map(({ name }) => name),
-    standard: currentStandard(handle)?.name ?? null,
+    pipeline: pipeline?.names ?? null,
+    inputs: pipeline?.inputs() ?? listInputs(handle),
+    input: pipeline?.currentInput().index ?? getInput(handle) ?? null,
+    standards: listStandards(receiver).map(({ name }) => name),
+    standard: currentStandard(receiver)?.name ?? null,
     timings: timings ? timingsName(timings) : null,
-    mode: type === undefined ? null : currentMode(handle, type),
-    formats: type === undefined ? [] : formatsOf(handle, types),
+    mode: type === undefined ? null : currentMode(node, type),
+    formats: type === undefined ? [] : pipeline?.formats() ?? formatsOf(handle, types),
   };
 }

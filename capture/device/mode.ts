@@ -23,9 +23,11 @@ import {
 import { nominalRate } from "./signal.ts";
 
 /** How many offers are tried on a driver that lists more than it then grants. */
-const MOST_TRIES = 8;
+export const MOST_TRIES = 8;
 
-function holds(offer: Offer, request: ModeRequest): boolean {
+export const NO_RATE = "its driver neither sets nor tells a rate. Leave out --fps";
+
+export function holds(offer: Offer, request: ModeRequest): boolean {
   return distances(offer, request).every((distance) => distance === 0);
 }
 
@@ -47,7 +49,7 @@ function attempt(handle: Handle, offer: Offer, request: ModeRequest, type: numbe
   return { ...format, rates: fps ? [fps] : [] };
 }
 
-function requestText({ format, size, rate }: ModeRequest): string {
+export function requestText({ format, size, rate }: ModeRequest): string {
   return [
     format && `format ${format}`,
     size && `size ${size === "max" ? size : `${size.width}x${size.height}`}`,
@@ -55,7 +57,7 @@ function requestText({ format, size, rate }: ModeRequest): string {
   ].filter(Boolean).join(", ");
 }
 
-function advice(offers: readonly Offer[], request: ModeRequest, current: Format): string {
+export function advice(offers: readonly Offer[], request: ModeRequest, current: Format): string {
   const formats = [...new Set(offers.map(({ format }) => format))];
   if (request.format && !formats.some((format) => sameName(format, request.format!))) {
     const more = formats.length > 12
@@ -118,7 +120,7 @@ export function chooseMode(
     ...listOffers(handle, request, current, (format) => !isAsked(format)),
   ];
   const cause = fps && granted.some((result) => holds(result, request))
-    ? "its driver neither sets nor tells a rate. Leave out --fps"
+    ? NO_RATE
     : advice(known, request, current);
   throw new V4capError(
     "unsupported",

@@ -3,16 +3,22 @@ import { kernel } from "../../ffi/kernel.ts";
 import type { System } from "../../ffi/system.ts";
 import { type Capabilities, queryCapabilities } from "../../v4l2/capabilities.ts";
 import { type ControlDescription, listControls } from "../../v4l2/controls.ts";
+import { isLibcamera } from "../../v4l2/drivers.ts";
 import { explain } from "../../v4l2/explain.ts";
 import { Handle, type Trace } from "../../v4l2/handle.ts";
-import { survey } from "./discovery.ts";
-import { resolveSelector, VIRTUAL } from "./selection.ts";
+import type { Input } from "../../v4l2/inputs.ts";
+import type { Pipeline } from "./pipeline/pipeline.ts";
+import { resolveSelector, spelledPath, VIRTUAL } from "./selection.ts";
+import { type PipelineOpener, pipelineOpenerFor, surveyWithSensors } from "./sensors.ts";
+import { currentInput, nominalRate } from "./signal.ts";
 
 /** Where a node is, and the system calls that reach it. */
 export interface Address {
   readonly system: System;
   readonly path: string;
   readonly trace: Trace | undefined;
+  /** Where the node may be the end of a pipeline. */
+  readonly openPipeline?: PipelineOpener;
 }
 
 /** Where the node that a value of `-d` names is. Each `virtual` is a camera of its own. */
@@ -21,17 +27,24 @@ export async function locate(
   verbose: boolean | undefined,
 ): Promise<Address> {
   const trace = verbose ? console.error : undefined;
-  const path = resolveSelector(selector, () => survey(trace));
-  if (path !== VIRTUAL) return { system: kernel, path, trace };
+  const path: string = spelledPath(selector) ??
+    await surveyWithSensors(trace).then((found) => resolveSelector(selector, () => found));
+  if (path !== VIRTUAL) {
+    return { system: kernel, path, trace, openPipeline: await pipelineOpenerFor(path) };
+  }
   const { VirtualSystem } = await import("../../virtual/system.ts");
   return { system: new VirtualSystem(), path, trace };
 }
 
-function openAt({ system, path, trace }: Address): [Handle, Capabilities] {
+function openAt(
+  { system, path, trace, openPipeline }: Address,
+): [Handle, Capabilities, Pipeline | undefined] {
   let handle: Handle | undefined;
   try {
     handle = Handle.open(system, path, trace);
-    return [handle, queryCapabilities(handle)];
+    const capabilities = queryCapabilities(handle);
+    const isDirect = capabilities.role === "camera" && !isLibcamera(capabilities);
+    return [handle, capabilities, isDirect ? openPipeline?.(handle) : undefined];
   } catch (error) {
     handle?.close();
     throw explain(error, path);
@@ -42,9 +55,10 @@ function openAt({ system, path, trace }: Address): [Handle, Capabilities] {
 export class Node implements Disposable {
   handle: Handle;
   capabilities: Capabilities;
+  pipeline: Pipeline | undefined;
 
   constructor(public address: Address) {
-    [this.handle, this.capabilities] = openAt(address);
+    [this.handle, this.capabilities, this.pipeline] = openAt(address);
   }
 
   get path(): string {
@@ -52,21 +66,43 @@ export class Node implements Disposable {
   }
 
   get name(): string {
-    return cameraName(this.capabilities.card);
+    return this.pipeline?.names[0] ?? cameraName(this.capabilities.card);
+  }
+
+  /** Where the signal arrives, and so where its timings and standard are. */
+  get receiver(): Handle {
+    return this.pipeline?.sensor ?? this.handle;
+  }
+
+  currentInput(): Input | undefined {
+    return this.pipeline?.currentInput() ?? currentInput(this.handle);
+  }
+
+  /** The nominal rate of one of its buffer types. */
+  rate(type: number): number | null {
+    return this.pipeline?.fps() ?? nominalRate(this.handle, type);
   }
 
   /** All but those of extension units, which cannot be listed. */
   listControls(): ControlDescription[] {
-    return listControls(this.handle);
+    const controls = listControls(this.handle);
+    // A node may have taken over its sensor's controls, and two entities may have the same one.
+    for (const control of this.pipeline?.listControls() ?? []) {
+      const isKnown = controls.some(({ id, name }) => id === control.id || name === control.name);
+      if (!isKnown) controls.push(control);
+    }
+    return controls;
   }
 
   /** A fresh handle on the same node. */
   reopen(): void {
     this.close();
-    [this.handle, this.capabilities] = openAt(this.address);
+    [this.handle, this.capabilities, this.pipeline] = openAt(this.address);
   }
 
   close(): void {
+    this.pipeline?.close();
+    this.pipeline = undefined;
     this.handle.close();
   }
 

@@ -35,6 +35,9 @@ export interface Preferences {
 /** Where the rate is free, a mode that reaches this is as good as any. */
 const SMOOTH_FPS = 25;
 
+/** A driver cuts this down to its largest size. */
+export const BEYOND_ANY_SIZE: Size = { width: 16384, height: 16384 };
+
 const area = ({ width, height }: Size): number => width * height;
 
 export const sameSize = (a: Size, b: Size): boolean => a.width === b.width && a.height === b.height;
@@ -75,10 +78,7 @@ export function listOffers(
   ];
   return all.filter(include).flatMap((format) => {
     const sizes = listSizes(handle, format);
-    // For "max" with nothing listed, the driver cuts a large size down to its largest.
-    const wanted = request.size === "max"
-      ? { width: 16384, height: 16384 }
-      : request.size ?? current;
+    const wanted = request.size === "max" ? BEYOND_ANY_SIZE : request.size ?? current;
     const choices = "min" in sizes
       ? [nearestIn(sizes, wanted)]
       : sizes.length > 0
@@ -107,7 +107,10 @@ export function sizeDistance(a: Size, b: Size): number {
 }
 
 /** Sorts by a list of costs, the weightiest first. */
-export function ranked(offers: readonly Offer[], costsOf: (offer: Offer) => number[]): Offer[] {
+export function ranked<T extends Offer>(
+  offers: readonly T[],
+  costsOf: (offer: T) => number[],
+): T[] {
   return offers.map((offer) => ({ offer, costs: costsOf(offer) }))
     .sort((a, b) => a.costs.map((cost, i) => cost - b.costs[i]!).find(Boolean) ?? 0)
     .map(({ offer }) => offer);

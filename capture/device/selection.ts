@@ -1,7 +1,7 @@
 import { V4capError } from "../../base/errors.ts";
 import { invalidValue } from "../../base/values.ts";
 import { isLoopback } from "../../v4l2/drivers.ts";
-import { mainNode, type PhysicalDevice, type Survey } from "./discovery.ts";
+import { type DeviceNode, mainNode, type PhysicalDevice, type Survey } from "./discovery.ts";
 
 export const VIRTUAL = "virtual";
 
@@ -28,6 +28,9 @@ function firstCamera({ devices, failures }: Survey): string {
   const cameras = devices.filter(isCamera);
   const camera = cameras.find(isOrdinary) ?? cameras.find(({ standsAlone }) => standsAlone) ??
     cameras[0];
+  // Of a board's many nodes, only some may be reached by a sensor.
+  const sensed = devices.flatMap(({ nodes }) => nodes).find(({ sensors }) => sensors);
+  if (sensed && !(camera && isOrdinary(camera))) return sensed.path;
   if (camera) return mainNode(camera.nodes).path;
   if (failures[0]) throw failures[0].error;
   const others = devices.length > 0 ? " (`v4cap list` shows nodes of other kinds)" : "";
@@ -56,16 +59,31 @@ function matching(
   return partial.some(isCamera) ? partial.filter(isCamera) : partial;
 }
 
+/** The first node that each sensor with this name, or part of a name, now feeds. */
+function bySensor(devices: readonly PhysicalDevice[], text: string): DeviceNode[] {
+  const wanted = text.toLowerCase();
+  const nameOf = ({ sensors }: DeviceNode): string => sensors?.[0]?.toLowerCase() ?? "";
+  const partial = devices.flatMap(({ nodes }) => nodes).filter((node) =>
+    nameOf(node).includes(wanted)
+  );
+  const exact = partial.filter((node) => nameOf(node) === wanted);
+  return [...Map.groupBy(exact.length > 0 ? exact : partial, nameOf).values()].map(([node]) =>
+    node!
+  );
+}
+
 function byDescription(selector: string, { devices, failures }: Survey): string {
   const [, kind = "name", text = selector, position] =
     /^(serial|port):(.+?)(?:@(\d+))?$/.exec(selector) ?? [];
-  const found = matching(devices, kind, text);
-  if (found.length > 1) {
-    throw new V4capError(
-      "invalid-option",
-      `-d ${selector} is ambiguous. Choose from ${described(found)}`,
-    );
+  const ambiguous = (choices: string): V4capError =>
+    new V4capError("invalid-option", `-d ${selector} is ambiguous. Choose from ${choices}`);
+  const sensed = kind === "name" ? bySensor(devices, text) : [];
+  if (sensed.length > 1) {
+    throw ambiguous(sensed.map((node) => `${node.sensors![0]} (-d ${node.selector})`).join(", "));
   }
+  const found = matching(devices, kind, text);
+  if (found.length > 1) throw ambiguous(described(found));
+  if (sensed[0] && (found[0]?.nodes.includes(sensed[0]) ?? true)) return sensed[0].path;
   const nodes = found[0]?.nodes ?? [];
   const node = position === undefined ? mainNode(nodes) : nodes[Number(position)];
   if (node) return node.path;
@@ -74,9 +92,9 @@ function byDescription(selector: string, { devices, failures }: Survey): string 
   throw new V4capError("no-device", `No device matches -d ${selector}.${hidden} ${known}`);
 }
 
-/** The path that a value of `-d` stands for. `look` is called only where that needs a survey. */
-export function resolveSelector(selector: string | number | undefined, look: () => Survey): string {
-  if (selector === undefined) return firstCamera(look());
+/** The path that a value of `-d` spells out. `undefined` where it takes a survey to find it. */
+export function spelledPath(selector: string | number | undefined): string | undefined {
+  if (selector === undefined) return undefined;
   const text = String(selector);
   if (typeof selector === "object") {
     throw new V4capError(
@@ -89,9 +107,15 @@ export function resolveSelector(selector: string | number | undefined, look: () 
   }
   if (text === VIRTUAL) return text;
   if (/^\d+$/.test(text)) return `/dev/video${Number(text)}`;
-  if (/^(serial|port):/.test(text)) return byDescription(text, look());
+  if (/^(serial|port):/.test(text)) return undefined;
   if (/^\.{0,2}\//.test(text) || exists(text)) return text;
-  return /^video\d+$/.test(text) ? `/dev/${text}` : byDescription(text, look());
+  return /^video\d+$/.test(text) ? `/dev/${text}` : undefined;
+}
+
+/** The path that a value of `-d` stands for. `look` is called only where that needs a survey. */
+export function resolveSelector(selector: string | number | undefined, look: () => Survey): string {
+  if (selector === undefined) return firstCamera(look());
+  return spelledPath(selector) ?? byDescription(String(selector), look());
 }
 
 /** Advice for somebody who gave a node that cannot do the job: the sibling that can. */

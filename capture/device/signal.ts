@@ -11,11 +11,13 @@ export function currentInput(handle: Handle): inputs.Input | undefined {
   return index === undefined ? undefined : inputs.listInputs(handle)[index];
 }
 
-export function selectInput(handle: Handle, wanted: number | string): void {
-  const all = inputs.listInputs(handle);
+/** The index of the input with this number, name or part of a name. */
+export function findInput(
+  all: readonly Pick<inputs.Input, "index" | "name">[],
+  wanted: number | string,
+  path: string,
+): number {
   const text = String(wanted).toLowerCase();
-  // A device that cannot list inputs has the one.
-  if (all.length === 0 && text === "0") return;
   const exact = all.filter(({ index, name }) =>
     String(index) === text || name.toLowerCase() === text
   );
@@ -29,10 +31,18 @@ export function selectInput(handle: Handle, wanted: number | string): void {
       : "it has none to choose from";
     throw new V4capError(
       "unsupported",
-      `Cannot select input ${wanted} on ${handle.path}: ${advice}`,
+      `Cannot select input ${wanted} on ${path}: ${advice}`,
     );
   }
-  if (found[0]!.index !== inputs.getInput(handle)) inputs.setInput(handle, found[0]!.index);
+  return found[0]!.index;
+}
+
+export function selectInput(handle: Handle, wanted: number | string): void {
+  const all = inputs.listInputs(handle);
+  // A device that cannot list inputs has the one.
+  if (all.length === 0 && String(wanted) === "0") return;
+  const index = findInput(all, wanted, handle.path);
+  if (index !== inputs.getInput(handle)) inputs.setInput(handle, index);
 }
 
 export function selectStandard(handle: Handle, wanted: string): void {
@@ -65,8 +75,11 @@ export function nominalRate(handle: Handle, type: number): number | null {
  * Sets the timings or standard that the signal has, and tells whether that changed anything.
  * A standard that the user chose stays.
  */
-export function lockOnToSignal(handle: Handle, keepStandard: boolean): boolean {
-  const input = currentInput(handle);
+export function lockOnToSignal(
+  handle: Handle,
+  input: inputs.Input | undefined,
+  keepStandard: boolean,
+): boolean {
   const noSignal = (what: string): V4capError =>
     new V4capError(
       "no-signal",

@@ -7,6 +7,7 @@ import type { Queue } from "../queue/queue.ts";
 import { BufferBudget } from "./buffer_budget.ts";
 import { isClaimed, queueFor } from "./camera_queue.ts";
 import { Pump } from "./pump.ts";
+import { watchSensor } from "./sensor_watch.ts";
 import type { StreamSettings } from "./settings.ts";
 
 export const DEFAULT_TIMEOUT_US = 5e6;
@@ -21,6 +22,7 @@ export class ActiveStream {
   readonly #queue: Queue;
   readonly #settings: StreamSettings;
   readonly #cancel = (): void => this.pump.interrupt({ kind: "cancelled" });
+  #endSensorWatch: (() => Promise<void>) | undefined;
   #state: "open" | "stopped" | "closed" = "open";
 
   /** Gets the buffers. The device does not stream yet. */
@@ -78,6 +80,8 @@ export class ActiveStream {
   }
 
   start(): void {
+    const sensor = this.#device.pipeline?.sensor;
+    this.#endSensorWatch = sensor && watchSensor(sensor, () => this.pump.followSource());
     try {
       this.pump.start();
     } catch (error) {
@@ -103,7 +107,7 @@ export class ActiveStream {
     if (this.#state !== "open") return;
     this.#state = "stopped";
     this.#settings.signal.removeEventListener("abort", this.#cancel);
-    await this.pump.stop();
+    await Promise.all([this.pump.stop(), this.#endSensorWatch?.()]);
   }
 
   async close(): Promise<void> {

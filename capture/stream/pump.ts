@@ -116,6 +116,12 @@ export class Pump implements Lender {
     this.#endWait(true);
   }
 
+  /** A change of source explains a LAST buffer or a failed call that came with it. */
+  followSource(): void {
+    if (this.interruption?.kind === "cancelled") return;
+    this.interrupt(this.interruption = { kind: "source-change" });
+  }
+
   /** Stops the device. Frames that are held stay valid. */
   async stop(): Promise<void> {
     this.interrupt({ kind: "cancelled" });
@@ -157,10 +163,8 @@ export class Pump implements Lender {
 
   #lookForInterruption(ready: number): void {
     const events = ready & POLL.PRI ? takeEvents(this.#handle).map(({ type }) => type) : [];
-    if (events.includes(EVENT.SOURCE_CHANGE)) {
-      // It explains a LAST buffer or a failed call that came with it.
-      this.interrupt(this.interruption = { kind: "source-change" });
-    } else if (events.includes(EVENT.EOS)) this.interrupt({ kind: "end-of-stream" });
+    if (events.includes(EVENT.SOURCE_CHANGE)) this.followSource();
+    else if (events.includes(EVENT.EOS)) this.interrupt({ kind: "end-of-stream" });
     else if (ready & POLL.ERR && this.#lastFault) this.#fail(this.#lastFault);
     else if (this.#queue.queued > 0 && this.#drainedUs - this.#expectingUs >= this.#timeoutUs) {
       this.interrupt({ kind: "stalled" });

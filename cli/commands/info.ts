@@ -57,6 +57,7 @@ function facts(info: DeviceInfo, codecs: CodecStatus): string[][] {
       "Buffers",
       [...buffers.max ? [`up to ${buffers.max}`] : [], ...buffers.capabilities].join(", "),
     ],
+    ["Pipeline", info.pipeline?.join(" -> ") ?? ""],
     ["Inputs", inputs.join(", ")],
     ["Standard", info.standard ? `${info.standard}, of ${info.standards.join(", ")}` : ""],
     ["Timings", info.timings ?? ""],
@@ -75,7 +76,7 @@ export default command({
     const codecs = codecStatus();
     if (json) return void terminal.printJson({ ...info, codecs });
     terminal.print([
-      terminal.styled("bold", cameraName(info.card)),
+      terminal.styled("bold", info.pipeline?.[0] ?? cameraName(info.card)),
       ...table(facts(info, codecs), "  "),
       ...info.formats.length > 0 ? [`\n${terminal.styled("bold", "Formats")}`] : [],
       ...formatLines(info.formats),

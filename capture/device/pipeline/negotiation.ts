@@ -1,0 +1,186 @@
+// Choosing among the modes of a way, and setting one up.
+
+import { V4capError } from "../../../base/errors.ts";
+import { listed } from "../../../base/values.ts";
+import type { Topology } from "../../../v4l2/media.ts";
+import { holdersOf } from "../../../v4l2/nodes.ts";
+import { advice, holds, MOST_TRIES, NO_RATE, requestText } from "../mode.ts";
+import {
+  distances,
+  type ModeRequest,
+  preference,
+  ranked,
+  sameName,
+  sizeDistance,
+} from "../offers.ts";
+import type { MediaDevice } from "./media_device.ts";
+import { findPlans, type PipelinePlan, type Possibilities } from "./plans.ts";
+import { hasRate, sensorRate, setSensorRate } from "./sensor_rate.ts";
+import { PipelineSetup } from "./setup.ts";
+import { type Disagreement, disagreementText, faultOf } from "./validation.ts";
+import type { VideoSink } from "./video_sink.ts";
+import { branchesOf, needsParameters, nodesAffectedBy, sensorOf, type Way } from "./ways.ts";
+
+/** A way, in the topology that it was found in. */
+export interface OpenWay {
+  readonly media: MediaDevice;
+  readonly topology: Topology;
+  readonly way: Way;
+  /** The video node at its end. */
+  readonly node: VideoSink;
+}
+
+export const USE_LIBCAMERA =
+  "Its image processor needs parameters for each frame: run v4cap under libcamerify";
+
+/** The error for a way of which another capture uses a part, if one does. */
+export function busyError(
+  { media, topology, way, node }: OpenWay,
+  among: "all nodes" | "other nodes",
+): V4capError | undefined {
+  const path = media.busyAmong(
+    nodesAffectedBy(topology, way).filter((one) =>
+      among === "all nodes" || one !== way.at(-1)!.sink.entity
+    ),
+  );
+  if (!path) return undefined;
+  const holders = holdersOf(path);
+  const who = holders.length > 0 ? `, by ${listed(holders)}` : "";
+  return new V4capError(
+    "device-busy",
+    `Cannot use ${node.handle.path}: it is busy. The way from ${sensorOf(way).name} is in use ` +
+      `for a capture from ${path}${who}. End that capture first`,
+  );
+}
+
+/** The plans that hold, best first: as for any camera, then by the picture, then by least change. */
+function candidates(
+  { media, topology, way, node }: OpenWay,
+  plans: readonly PipelinePlan[],
+  request: ModeRequest,
+  accepts: (format: string) => boolean,
+): PipelinePlan[] {
+  const sources = way.map(({ source }) => media.pad(source)?.format());
+  // Until a pipeline is set up, its node's size means nothing.
+  const { width, height } = sources[0] ?? node.format();
+  const current = { ...node.format(), width, height };
+  const sinkCodes = [...way, ...branchesOf(topology, way)]
+    .map(({ sink }) => media.pad(sink)?.format()?.code);
+  return ranked(plans.filter((plan) => holds(plan, request)), (plan) => {
+    const sensor = plan.formats[0]!;
+    const stretch = Math.abs(Math.log(sensor.width / sensor.height / (plan.width / plan.height)));
+    return [
+      ...preference(plan, request, { current, accepts }),
+      Number(sensor.width < plan.width || sensor.height < plan.height),
+      Math.round(20 * stretch),
+      sizeDistance(sensor, plan),
+      plan.formats.filter(({ code }, position) => code !== sources[position]?.code).length,
+      Number(!sinkCodes.includes(sensor.code)),
+    ];
+  });
+}
+
+/** The link at which the request fails. */
+function obstacle(
+  { way, node }: OpenWay,
+  { plans, refusals }: Possibilities,
+  request: ModeRequest,
+): Disagreement | undefined {
+  const isAsked = (format: string): boolean => sameName(format, request.format ?? format);
+  const [nearest] = ranked(plans, (plan) => distances(plan, request));
+  if (!nearest || !isAsked(nearest.format)) {
+    const refusal = refusals.findLast(({ given }) => node.formatsFor(given.code).some(isAsked));
+    if (refusal || !nearest) return refusal ?? refusals[0];
+  }
+  if (holds(nearest, { ...request, rate: undefined })) return undefined;
+  const { width, height } = typeof request.size === "object" ? request.size : nearest;
+  const taken = `${request.format ?? nearest.format} ${width}x${height}`;
+  return { link: way.at(-1)!, given: nearest.formats.at(-1)!, taken };
+}
+
+function refusal(
+  open: OpenWay,
+  request: ModeRequest,
+  causes: (string | false | undefined)[],
+): V4capError {
+  const pointer = needsParameters(open.topology, open.way) && USE_LIBCAMERA;
+  const sentences = [...causes, pointer].filter((text) => typeof text === "string")
+    .map((text, index) => index > 0 ? text[0]!.toUpperCase() + text.slice(1) : text);
+  return new V4capError(
+    "unsupported",
+    `Cannot set ${requestText(request) || "up the pipeline"} on ${open.node.handle.path}: ` +
+      (sentences.join(". ") || `${sensorOf(open.way).name} tells no format`),
+  );
+}
+
+/** Runs one attempt, and undoes it unless it tells of success. */
+function attempt(
+  { media, topology, way }: OpenWay,
+  steps: (setup: PipelineSetup) => boolean,
+): boolean {
+  const setup = new PipelineSetup(media, topology, way);
+  let isDone = false;
+  try {
+    return isDone = steps(setup);
+  } finally {
+    if (!isDone) setup.undo();
+  }
+}
+
+/**
+ * Makes the way valid, in a mode in which all of `request` holds. A way that is so already is not
+ * touched, and after a failure it is as it was.
+ */
+export function negotiate(
+  open: OpenWay,
+  request: ModeRequest,
+  accepts: (format: string) => boolean = () => true,
+): void {
+  const { media, topology, way, node } = open;
+  const sensor = media.pad(way[0]!.source)!;
+  const { rate } = request;
+  let found: Possibilities | undefined;
+  const possibilities = (): Possibilities =>
+    found ??= findPlans(media, topology, way, request.size);
+  const best = (): PipelinePlan[] => candidates(open, possibilities().plans, request, accepts);
+  const takesRate = (): boolean => !rate || hasRate(sensor, rate) || setSensorRate(sensor, rate);
+
+  const size = request.size === "max" ? best()[0] : request.size;
+  const isWayReady = !faultOf(media, way) &&
+    holds({ ...node.format(), rates: [] }, { ...request, size });
+  const isReady = isWayReady && !faultOf(media, branchesOf(topology, way));
+  if (isReady && (!rate || hasRate(sensor, rate))) return;
+  if (rate && sensorRate(sensor) === null) throw refusal(open, request, [NO_RATE]);
+  const busy = busyError(open, "all nodes");
+  if (busy) throw busy;
+  if (isWayReady && attempt(open, (setup) => !setup.settleBranches() && takesRate())) return;
+
+  const tried = best();
+  const failures: (Disagreement | undefined)[] = [];
+  const isSet = tried.slice(0, MOST_TRIES).some((plan) =>
+    attempt(open, (setup) => {
+      failures.push(setup.apply(plan) ?? shortfall(open, plan));
+      return !failures.at(-1) && takesRate();
+    })
+  );
+  if (isSet) return;
+  if (failures.includes(undefined)) {
+    const cause = `${sensorOf(way).name} cannot give that rate. Try another, or a smaller --size`;
+    throw refusal(open, request, [cause]);
+  }
+  const failure = failures[0] ?? obstacle(open, possibilities(), request);
+  const others = possibilities().plans.filter((plan) => !tried.includes(plan));
+  throw refusal(open, request, [
+    failure && disagreementText(failure),
+    others.length > 0 && advice(others, request, node.format()),
+  ]);
+}
+
+/** A driver may grant a trial format, and then set another. */
+function shortfall({ media, way, node }: OpenWay, plan: PipelinePlan): Disagreement | undefined {
+  const { format, width, height } = plan;
+  if (holds({ ...node.format(), rates: [] }, { format, size: plan })) return undefined;
+  const link = way.at(-1)!;
+  const given = media.pad(link.source)?.format() ?? plan.formats.at(-1)!;
+  return { link, given, taken: `${format} ${width}x${height}` };
+}

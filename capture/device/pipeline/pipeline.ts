@@ -1,0 +1,197 @@
+import { V4capError } from "../../../base/errors.ts";
+import { ERRNO } from "../../../ffi/abi.ts";
+import { SystemError } from "../../../ffi/system.ts";
+import { type ControlDescription, listControls } from "../../../v4l2/controls.ts";
+import { failedWith, type Handle } from "../../../v4l2/handle.ts";
+import { type Input, listInputs, subdevInput } from "../../../v4l2/inputs.ts";
+import type { DeviceFiles } from "../../../v4l2/media_nodes.ts";
+import type { FormatInfo, Rate } from "../../../v4l2/modes.ts";
+import { isReadOnly } from "../../../v4l2/subdev.ts";
+import { chooseMode } from "../mode.ts";
+import type { ModeRequest } from "../offers.ts";
+import { findInput } from "../signal.ts";
+import { listModes } from "./listing.ts";
+import { MediaDevice } from "./media_device.ts";
+import { busyError, negotiate, type OpenWay, USE_LIBCAMERA } from "./negotiation.ts";
+import { sensorRate, setSensorRate } from "./sensor_rate.ts";
+import { faultOf } from "./validation.ts";
+import { branchesOf, findWays, isEnabled, needsParameters, sensorOf, type Way } from "./ways.ts";
+
+/** Tells whether `action` could do what was asked. */
+function isSupported(action: () => void): boolean {
+  try {
+    action();
+    return true;
+  } catch (error) {
+    if (error instanceof V4capError && error.code === "unsupported") return false;
+    throw error;
+  }
+}
+
+/** The sub-devices before a video node. Only `choose` and `setRate` change them. */
+export class Pipeline {
+  readonly #media: MediaDevice;
+  /** The id of the sensor that was asked for. Without one, the way that needs least change counts. */
+  #selected: number | undefined;
+
+  /** `undefined` unless a sensor reaches the node, and is ours to set up. */
+  static of(handle: Handle, files: DeviceFiles): Pipeline | undefined {
+    const media = MediaDevice.of(handle, files);
+    if (!media) return undefined;
+    const pipeline = new Pipeline(media);
+    try {
+      if (pipeline.#isOurs()) return pipeline;
+    } catch (error) {
+      // Without the right to its sub-devices, a node still captures as it was set up.
+      if (!(error instanceof V4capError || error instanceof SystemError)) throw error;
+    }
+    media.close();
+    return undefined;
+  }
+
+  private constructor(media: MediaDevice) {
+    this.#media = media;
+  }
+
+  /** The names of the entities from the sensor to the node. */
+  get names(): string[] {
+    const { way } = this.#open();
+    return [sensorOf(way).name, ...way.map(({ sink }) => sink.entity.name)];
+  }
+
+  /** The sensor's sub-device. A bridge's has the timings, the standard and the events. */
+  get sensor(): Handle {
+    return this.#media.handleOf(sensorOf(this.#open().way))!;
+  }
+
+  /** The names of all sensors that reach the node, the current one first. */
+  get sensorNames(): string[] {
+    return this.#look().ways.map((way) => sensorOf(way).name);
+  }
+
+  /** One for each sensor. */
+  inputs(): Input[] {
+    return this.#byInput().map((way, index) => this.#inputOf(way, index));
+  }
+
+  currentInput(): Input {
+    const { way } = this.#open();
+    const index = this.#byInput().findIndex((other) => sensorOf(other).id === sensorOf(way).id);
+    return this.#inputOf(way, index);
+  }
+
+  /** Takes effect on the links with the next `choose`. */
+  selectInput(wanted: number | string): void {
+    const sensors = this.#byInput().map(sensorOf);
+    const inputs = sensors.map(({ name }, index) => ({ name, index }));
+    this.#selected = sensors[findInput(inputs, wanted, this.#open().node.handle.path)]!.id;
+  }
+
+  /** Those of the sensor, of its lens and flash, and of the entities after it. */
+  listControls(): ControlDescription[] {
+    const { topology, way } = this.#open();
+    return way.flatMap(({ source: { entity } }) => [
+      entity,
+      ...topology.entities.filter(({ id }) => entity.ancillaries.includes(id)),
+    ]).flatMap((entity) => this.#media.handleOf(entity) ?? []).flatMap(listControls);
+  }
+
+  /** `undefined` where the node's own list is the one that counts. */
+  formats(): FormatInfo[] | undefined {
+    const open = this.#open();
+    return open.node.leavesPipeline ? listModes(open) : undefined;
+  }
+
+  fps(): number | null {
+    return sensorRate(this.#media.pad(this.#open().way[0]!.source)!);
+  }
+
+  /** As far as the sensor allows. */
+  setRate(rate: Rate): void {
+    setSensorRate(this.#media.pad(this.#open().way[0]!.source)!, rate);
+  }
+
+  /** Sets up a mode in which all of `request` holds, or leaves all as it was and throws. */
+  choose(request: ModeRequest, accepts?: (format: string) => boolean): void {
+    const open = this.#open();
+    const { node, way } = open;
+    // An older driver does not say whether it sets its sub-devices itself. If it may be capturing
+    // as it is, the node decides the mode, and STREAMON whether the pipeline will do.
+    const isSetByNode = !node.leavesPipeline && way.every(isEnabled) &&
+      isSupported(() => chooseMode(node.handle, node.type, request, accepts));
+    if (!isSetByNode) return negotiate(open, request, accepts);
+    const { format, width, height } = node.format();
+    isSupported(() => negotiate(open, { format, size: { width, height } }));
+  }
+
+  /** Throws if another capture uses a part of the way. */
+  checkFree(): void {
+    const busy = busyError(this.#open(), "all nodes");
+    if (busy) throw busy;
+  }
+
+  /** What may lie behind a silence. */
+  silenceAdvice(): string {
+    const { topology, way } = this.#open();
+    if (needsParameters(topology, way)) return USE_LIBCAMERA;
+    return `Check the cable of ${sensorOf(way).name}, or try another mode or --input`;
+  }
+
+  /** Words for a failed start, where the pipeline is to blame. */
+  refusalToStart(error: unknown): V4capError | undefined {
+    if (!failedWith(error, ERRNO.EPIPE, ERRNO.EINVAL, ERRNO.ENOLINK, ERRNO.EBUSY)) return undefined;
+    const open = this.#open();
+    const { media, topology, way, node } = open;
+    // Our own node has buffers by now, which the question would free.
+    const busy = busyError(open, "other nodes");
+    if (busy || error.errno === ERRNO.EBUSY) return busy;
+    const fault = faultOf(media, [...way, ...branchesOf(topology, way)]) ??
+      `its driver refuses ${this.names.join(" -> ")}`;
+    const advice = needsParameters(topology, way)
+      ? USE_LIBCAMERA
+      : `Try another --format or --size, or libcamerify. \`media-ctl -d ${media.handle.path} -p\` shows the pipeline`;
+    const message = `Cannot capture from ${node.handle.path}: ${fault}. ${advice}`;
+    return new V4capError("device-failed", message, { cause: error });
+  }
+
+  close(): void {
+    this.#media.close();
+  }
+
+  #isOurs(): boolean {
+    const { ways: [way], node } = this.#look();
+    const sensor = way && this.#media.handleOf(sensorOf(way));
+    if (!node || !sensor || isReadOnly(sensor)) return false;
+    for (const { source } of way) this.#media.handleOf(source.entity);
+    // A node that switches inputs or takes timings itself is run through its own ioctls.
+    const inputs = node.leavesPipeline ? [] : listInputs(node.handle);
+    return inputs.length <= 1 && !inputs[0]?.needs;
+  }
+
+  #look(): Pick<OpenWay, "topology"> & { node?: OpenWay["node"]; ways: Way[] } {
+    const { topology, node } = this.#media.look();
+    return { topology, node: this.#media.videoSink(node), ways: findWays(topology, node) };
+  }
+
+  #open(): OpenWay {
+    const { topology, node, ways } = this.#look();
+    const way = ways.find((way) => sensorOf(way).id === (this.#selected ?? sensorOf(way).id));
+    if (way && node) return { media: this.#media, topology, way, node };
+    throw new V4capError("disconnected", `The sensor of ${this.#media.handle.path} is gone`);
+  }
+
+  /** In an order that does not depend on the links, so that an input keeps its number. */
+  #byInput(): Way[] {
+    return this.#look().ways.sort((a, b) => sensorOf(a).id - sensorOf(b).id);
+  }
+
+  #inputOf(way: Way, index: number): Input {
+    const sensor = sensorOf(way);
+    const handle = this.#media.handleOf(sensor);
+    return {
+      index,
+      name: sensor.name,
+      ...handle ? subdevInput(handle) : { needs: null, signal: false },
+    };
+  }
+}

@@ -1,0 +1,124 @@
+// The modes that a way can carry. They are found on trial pads, so nothing changes.
+
+import type { Link, Topology } from "../../../v4l2/media.ts";
+import type { Size } from "../../../v4l2/modes.ts";
+import { type BusFormat, busFormatText } from "../../../v4l2/subdev.ts";
+import { BEYOND_ANY_SIZE, type ModeRequest, type Offer } from "../offers.ts";
+import type { MediaDevice } from "./media_device.ts";
+import { agree, type Disagreement } from "./validation.ts";
+import { isEnabled, isMutable, samePad, type Way } from "./ways.ts";
+
+/** A mode of the video node, and how to get it. */
+export interface PipelinePlan extends Offer {
+  /** What passes each link of the way. */
+  readonly formats: readonly BusFormat[];
+}
+
+export interface Possibilities {
+  readonly plans: readonly PipelinePlan[];
+  /** Where the other attempts ended. */
+  readonly refusals: readonly Disagreement[];
+}
+
+function distinct(formats: readonly (BusFormat | undefined)[]): BusFormat[] {
+  const known = formats.filter((format) => format !== undefined);
+  return [...new Map(known.map((format) => [busFormatText(format), format])).values()];
+}
+
+function within({ min, max }: { min: Size; max: Size }, { width, height }: Size): Size {
+  return {
+    width: Math.min(Math.max(width, min.width), max.width),
+    height: Math.min(Math.max(height, min.height), max.height),
+  };
+}
+
+/** Each code at each listed size. Of a range, it takes the size nearest to the wanted one. */
+function sensorFormats(
+  media: MediaDevice,
+  { source }: Link,
+  size: ModeRequest["size"],
+): BusFormat[] {
+  const pad = media.pad(source, "trial");
+  const current = media.pad(source)?.format();
+  if (!pad || !current) return [];
+  const wanted = size === "max" ? BEYOND_ANY_SIZE : size ?? current;
+  const tried = pad.codes().flatMap((code) => {
+    const ranges = pad.sizes(code);
+    const sizes = ranges.length > 0 ? ranges.map((range) => within(range, wanted)) : [wanted];
+    return sizes.map(({ width, height }) => pad.setFormat({ ...current, code, width, height }));
+  });
+  return distinct([current, ...tried]);
+}
+
+/** What an entity can put on `link` from the format on its sink pad: as it is, converted or scaled. */
+function outputsOn(media: MediaDevice, link: Link, input: BusFormat, size?: Size): BusFormat[] {
+  const pad = media.pad(link.source, "trial");
+  const passed = pad?.format();
+  if (!pad || !passed) return [input];
+  // Not every driver passes a sink's format on by itself.
+  const codes = new Set([input.code, passed.code, ...pad.codes()]);
+  const tried = [...codes].flatMap((code) =>
+    [input, size ?? []].flat().map(({ width, height }) =>
+      pad.setFormat({ ...input, code, width, height })
+    )
+  );
+  return distinct(tried);
+}
+
+/** Puts `given` on a link's sink, and tells if that does not take it. */
+function refusalOn(media: MediaDevice, link: Link, given: BusFormat): Disagreement | undefined {
+  const node = media.videoSink(link.sink.entity);
+  if (node && !node.formatsFor(given.code).some((format) => node.attempt(given, format))) {
+    const { format, width, height } = node.format();
+    return { link, given, taken: `${format} ${width}x${height}` };
+  }
+  const pad = media.pad(link.sink, "trial");
+  const taken = pad?.setFormat(given);
+  if (taken && !agree(given, taken)) return { link, given, taken: busFormatText(taken) };
+  if (taken) pad?.uncrop(taken);
+  return undefined;
+}
+
+/** Every mode that the sensor lists, carried to the node; and scaled to `size`, where it can be. */
+export function findPlans(
+  media: MediaDevice,
+  topology: Topology,
+  way: Way,
+  size: ModeRequest["size"],
+): Possibilities {
+  const node = media.videoSink(way.at(-1)!.sink.entity)!;
+  const refusals: Disagreement[] = [];
+  const known = new Map<string, BusFormat[][]>();
+
+  /** The formats of the links from `position` on, when that link carries `given`. */
+  const continuations = (position: number, given: BusFormat): BusFormat[][] => {
+    const [link, next] = [way[position]!, way[position + 1]];
+    // A branch that cannot be cut off has to take the format too.
+    const fixed = topology.links.filter((other) =>
+      other !== link && samePad(other.source, link.source) && isEnabled(other) && !isMutable(other)
+    );
+    const refusal = [...fixed, link].values().map((one) => refusalOn(media, one, given)).find(
+      Boolean,
+    );
+    if (refusal) refusals.push(refusal);
+    if (refusal || !next) return refusal ? [] : [[given]];
+    return outputsOn(media, next, given, size === "max" ? undefined : size).flatMap((output) => {
+      const key = `${position} ${busFormatText(output)}`;
+      if (!known.has(key)) known.set(key, continuations(position + 1, output));
+      return known.get(key)!.map((rest) => [given, ...rest]);
+    });
+  };
+
+  const plans = sensorFormats(media, way[0]!, size).flatMap((start) => {
+    const carried = continuations(0, start);
+    const rates = carried.length > 0 ? media.pad(way[0]!.source)!.rates(start) : [];
+    return carried.flatMap((formats) => {
+      const last = formats.at(-1)!;
+      return node.formatsFor(last.code).flatMap((format) => {
+        const mode = node.attempt(last, format);
+        return mode ? [{ format, width: mode.width, height: mode.height, rates, formats }] : [];
+      });
+    });
+  });
+  return { plans, refusals };
+}

@@ -1,0 +1,113 @@
+// The ways from sensors to a video node. Pure functions of a topology.
+
+import { ENT_F, LNK_FL } from "../../../v4l2/abi.ts";
+import type { Entity, Link, Pad, Topology } from "../../../v4l2/media.ts";
+
+/** The links from a sensor to a video node, in the order of the data. */
+export type Way = readonly Link[];
+
+/** What makes a picture, although it may have a sink pad for a connector. */
+const SENSOR_FUNCTIONS: readonly number[] = [
+  ENT_F.CAM_SENSOR,
+  ENT_F.ATV_DECODER,
+  ENT_F.DV_DECODER,
+  ENT_F.IO_DTV,
+];
+
+export const isEnabled = ({ flags }: Link): boolean => (flags & LNK_FL.ENABLED) !== 0;
+export const isMutable = ({ flags }: Link): boolean => !(flags & LNK_FL.IMMUTABLE);
+export const isVideoNode = (entity: Entity): boolean => entity.function === ENT_F.IO_V4L;
+export const samePad = (a: Pad, b: Pad): boolean => a.entity === b.entity && a.index === b.index;
+export const sensorOf = (way: Way): Entity => way[0]!.source.entity;
+
+/** A sub-device that a picture starts at. A bridge from HDMI or analogue video counts too. */
+function isSensor(entity: Entity): boolean {
+  if (isVideoNode(entity) || entity.number === undefined) return false;
+  return !entity.hasSink || SENSOR_FUNCTIONS.includes(entity.function);
+}
+
+/** The enabled links that must not be while `link` is: a pad, or a multiplexer, takes one. */
+export function rivalsOf({ links }: Topology, link: Link): Link[] {
+  const { sink } = link;
+  const isMux = sink.entity.function === ENT_F.VID_MUX;
+  return links.filter((other) =>
+    other !== link && isEnabled(other) &&
+    (samePad(other.sink, sink) || isMux && other.sink.entity === sink.entity && isMutable(other))
+  );
+}
+
+function isUsable(topology: Topology, link: Link): boolean {
+  if (isVideoNode(link.source.entity)) return false;
+  return isEnabled(link) || isMutable(link) && rivalsOf(topology, link).every(isMutable);
+}
+
+/** Fewer links to enable first, then fewer links, then lower pads: higher ones carry metadata. */
+function compareWays(a: Way, b: Way): number {
+  const disabled = (way: Way): number => way.filter((link) => !isEnabled(link)).length;
+  const pads = (way: Way): number =>
+    way.reduce((sum, { source, sink }) => sum + source.index + sink.index, 0);
+  return disabled(a) - disabled(b) || a.length - b.length || pads(a) - pads(b) ||
+    sensorOf(a).id - sensorOf(b).id;
+}
+
+/** The best way from each sensor that reaches `node`. The one that needs least change is first. */
+export function findWays(topology: Topology, node: Entity): Way[] {
+  const found: Way[] = [];
+  const reached = new Set([node]);
+  const longer = (way: Way, start: Entity): Way[] =>
+    topology.links.filter((link) => link.sink.entity === start && isUsable(topology, link))
+      .map((link) => [link, ...way]);
+  // Dijkstra's search, against the flow of the data.
+  const open = longer([], node);
+  for (let way; (way = open.sort(compareWays).shift());) {
+    const start = way[0]!.source.entity;
+    if (reached.has(start)) continue;
+    reached.add(start);
+    if (isSensor(start)) found.push(way);
+    else open.push(...longer(way, start));
+  }
+  return found;
+}
+
+/** The enabled links that data from these entities passes, each after the one that feeds it. */
+export function linksFrom({ links }: Topology, entities: readonly Entity[]): Link[] {
+  const reached = new Set(entities);
+  const found: Link[] = [];
+  // A set's iterator also visits what is added meanwhile.
+  for (const entity of reached) {
+    for (const link of links.filter((link) => link.source.entity === entity && isEnabled(link))) {
+      found.push(link);
+      reached.add(link.sink.entity);
+    }
+  }
+  return found;
+}
+
+/** The enabled links that leave a way, and all after them. The kernel validates these too. */
+export function branchesOf(topology: Topology, way: Way): Link[] {
+  const rivals = way.flatMap((link) => rivalsOf(topology, link));
+  const links = topology.links.filter((link) => !way.includes(link) && !rivals.includes(link));
+  return linksFrom({ ...topology, links }, way.map(({ source }) => source.entity));
+}
+
+/** The video nodes whose captures would notice if the way were set up. */
+export function nodesAffectedBy(topology: Topology, way: Way): Entity[] {
+  // A link that has to be cut is in use by any capture from the sensor that feeds it.
+  const feeders = new Set(
+    way.flatMap((link) => rivalsOf(topology, link)).map(({ source }) => source.entity),
+  );
+  for (const entity of feeders) {
+    const feeding = topology.links.filter((link) => link.sink.entity === entity && isEnabled(link));
+    for (const { source } of feeding) feeders.add(source.entity);
+  }
+  const links = linksFrom(topology, [...way.map(({ source }) => source.entity), ...feeders]);
+  return [...new Set([...way, ...links].map(({ sink }) => sink.entity).filter(isVideoNode))];
+}
+
+/** Whether an image processor on the way takes parameters from a program. */
+export function needsParameters({ links }: Topology, way: Way): boolean {
+  return way.some(({ source: { entity } }) =>
+    entity.function === ENT_F.PROC_VIDEO_ISP ||
+    links.some(({ source, sink }) => sink.entity === entity && isVideoNode(source.entity))
+  );
+}

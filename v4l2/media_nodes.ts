@@ -1,0 +1,40 @@
+// What /dev and sysfs tell about media devices and the nodes of their entities.
+
+import { namesIn, textOf, usbDeviceOf } from "./nodes.ts";
+
+/** The way between paths and device numbers, which are written as `81:3`. */
+export interface DeviceFiles {
+  mediaPaths(): string[];
+  numberOf(path: string): string | undefined;
+  pathOf(number: string): string | undefined;
+}
+
+function numberOf(path: string): string | undefined {
+  try {
+    const number = Deno.statSync(path).rdev ?? 0;
+    return `${number >>> 8 & 0xfff}:${number & 0xff | number >>> 12 & 0xfff00}`;
+  } catch {
+    return undefined;
+  }
+}
+
+function pathsLike(pattern: RegExp): string[] {
+  return namesIn("/dev").filter((name) => pattern.test(name)).map((name) => `/dev/${name}`);
+}
+
+export const DEVICE_FILES: DeviceFiles = {
+  mediaPaths: () => pathsLike(/^media\d+$/),
+  numberOf,
+  pathOf(number) {
+    const name = /^DEVNAME=(.+)$/m.exec(textOf(`/sys/dev/char/${number}/uevent`) ?? "")?.[1];
+    if (name && numberOf(`/dev/${name}`) === number) return `/dev/${name}`;
+    // A container may have the node under another name.
+    return pathsLike(/^(video|v4l-subdev)\d+$/).find((path) => numberOf(path) === number);
+  },
+};
+
+/** A first look that opens nothing. A USB device's driver runs its entities itself. */
+export function mayHavePipeline(path: string): boolean {
+  return namesIn("/sys/class/video4linux").some((name) => name.startsWith("v4l-subdev")) &&
+    usbDeviceOf(path) === undefined;
+}
