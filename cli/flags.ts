@@ -65,6 +65,9 @@ export const DEVICE = {
 
 export const CONTROLS = {
   ...DEVICE,
+  reset: { group: "Camera", brief: "First set every control to its default" },
+  load: { group: "Camera", placeholder: "FILE", brief: "Then set those that a file has saved" },
+  save: { group: "Output", placeholder: "FILE", brief: "Save the settings as JSON; - for stdout" },
   watch: { group: "Output", brief: "Print changes until Ctrl-C; with --json, one a line" },
 } as const satisfies Flags;
 
@@ -82,6 +85,7 @@ export const CAPTURE = {
     repeats: true,
     brief: "Set a control; repeatable",
   },
+  controls: { group: "Camera", placeholder: "FILE", brief: "Set saved controls; --set wins" },
   assume: {
     group: "Mode",
     placeholder: "KEY=VALUE",
@@ -146,7 +150,7 @@ const FILE = {
     group: "Shape",
     placeholder: "DEGREES",
     brief: "Then turn clockwise by 90, 180, 270 or -90",
-    choices: ["90", "180", "270"],
+    choices: ["90", "180", "270", "-90", "0"],
   },
   flip: {
     group: "Shape",

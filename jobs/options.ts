@@ -11,6 +11,7 @@ import {
   parseInteger,
 } from "../base/values.ts";
 import type { IoMethod } from "../capture/contract.ts";
+import { readControlFile } from "../capture/device/control_file.ts";
 import type { ControlSetting } from "../capture/device/control_parsing.ts";
 import type { BufferSettings, DeviceSettings } from "../capture/device/device.ts";
 import type { ModeRequest } from "../capture/device/offers.ts";
@@ -44,6 +45,8 @@ export interface CameraOptions {
   readonly dmabufs?: readonly (readonly number[])[];
   /** Controls, by name. */
   readonly set?: Readonly<Record<string, ControlSetting>>;
+  /** A file that `v4cap controls --save` wrote. `set` wins over it. */
+  readonly controls?: string;
 }
 
 /** When a stream of frames starts and ends. */
@@ -169,6 +172,7 @@ export function parseCameraOptions(options: CameraOptions): DeviceSettings {
     input,
     standard,
     controls,
+    savedControls: given(options.controls, readControlFile),
     buffers: {
       ...parseMethod(options),
       ...onlyGiven({
@@ -200,11 +204,10 @@ export function parseLimits(options: StreamOptions): Partial<StreamLimits> {
 }
 
 /** The options of every job, since one object may serve several. */
-const OPTION_NAMES = (
-  "io format size fps input standard buffers maxBuffers bufferSize dmabufs set frames duration " +
-  "skip timeout reconnect timing signal verbose plugins log as overwrite quality rotate flip count " +
-  "assume verify crop scale keep minFree also playFps audio audioDelay every codec segment through throughFormat throughIo throughSet to toIo"
-).split(" ");
+const OPTION_NAMES = `io format size fps input standard buffers maxBuffers bufferSize dmabufs set
+  controls frames duration skip timeout reconnect timing assume signal verbose plugins log as
+  overwrite quality crop scale rotate flip count every playFps codec verify segment keep minFree
+  also audio audioDelay through throughFormat throughIo throughSet to toIo`.split(/\s+/);
 
 /** Nothing checks a script's types, and a misspelt `duration` would record for ever. */
 function refuseMisspellings(options: object): void {

@@ -30,7 +30,7 @@ export function parseTransform(
   { crop, scale, rotate = 0, flip }: TransformOptions,
 ): Transform | undefined {
   if (!TURNS.has(String(rotate))) {
-    throw invalidValue("--rotate", rotate, "90, 180 or 270, their negatives, or 0");
+    throw invalidValue("--rotate", rotate, "90, 180, 270, -90 or 0");
   }
   const turn = TURNS.get(String(rotate));
   const mirror = flip === undefined ? undefined : parseChoice("--flip", flip, ["h", "v"]);

@@ -34,8 +34,9 @@ export class Tally {
     const { frames, dropped, damaged, durationUs, fps, ...spreads } = this.statistics.figures();
     const cause = this.#likelyCause(stages);
     const { bytes = 0, sound = null, also = [] } = output ?? {};
+    const { driftPpm } = this.#timeline;
     const rest = {
-      driftPpm: this.#timeline.driftPpm,
+      driftPpm: driftPpm === null ? null : Math.round(driftPpm) || 0,
       file: this.#file,
       files: this.#files,
       bytes,

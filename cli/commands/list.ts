@@ -1,4 +1,5 @@
-import { mainNode, type PhysicalDevice, survey } from "../../capture/device/discovery.ts";
+import { mainNode, type PhysicalDevice } from "../../capture/device/discovery.ts";
+import { surveyWithSensors } from "../../capture/device/sensors.ts";
 import { microphoneOf } from "../../capture/sound/cards.ts";
 import { command } from "../command.ts";
 import { table } from "../terminal.ts";
@@ -24,30 +25,30 @@ function quoted(text: string): string {
   return /^[\w:.@/+-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
+function rowsOf({ nodes }: PhysicalDevice): string[][] {
+  const rows = nodes.map(({ path, role, sensors, selector }) => {
+    return [path, sensors?.[0] ?? role, `-d ${quoted(selector)}`];
+  });
+  const microphone = microphoneIn({ nodes });
+  return microphone ? [...rows, [microphone, "microphone", "--audio auto"]] : rows;
+}
+
 export default command({
   brief: "List cameras and their nodes",
   details: "The selector after each node finds it again, whatever number it gets.",
   examples: ["list", "list --json"],
   arguments: [],
   flags: {},
-  run({ terminal }, { json, quiet, verbose }) {
-    const { devices, failures } = survey(verbose ? console.error : undefined);
+  async run({ terminal }, { json, quiet, verbose }) {
+    const { devices, failures } = await surveyWithSensors(verbose ? console.error : undefined);
     for (const { message } of failures) terminal.warn(message);
     if (devices.length === 0 && !quiet) {
       terminal.say("No camera found. Plug one in, or try the built-in one with -d virtual");
     }
-    const blocks = devices.map(({ name, driver, port, nodes }) =>
+    const blocks = devices.map((device) =>
       [
-        `${terminal.styled("bold", name)} (${driver}, ${port})`,
-        ...table(
-          [
-            ...nodes.map(({ path, role, selector }) => [path, role, `-d ${quoted(selector)}`]),
-            ...[microphoneIn({ nodes }) ?? []].flat().map((
-              name,
-            ) => [name, "microphone", "--audio auto"]),
-          ],
-          "  ",
-        ),
+        `${terminal.styled("bold", device.name)} (${device.driver}, ${device.port})`,
+        ...table(rowsOf(device), "  "),
       ].join("\n")
     );
     if (json) terminal.printJson(devices.map(entryOf));

@@ -219,8 +219,8 @@ testInFolder("a turned .raw keeps the pixel format", async (folder) => {
 
 testInFolder("what a stream cannot give is refused, and nothing is created", async (folder) => {
   const cases = [
-    ["a.mkv", { format: "H264" }, { rotate: 90 }, /cannot be turned.*\.mp4/],
-    ["a.raw", { format: "H264" }, { flip: "h" }, /cannot be turned/],
+    ["a.mkv", { format: "H264" }, { rotate: 90 }, /cannot be cropped, scaled or turned.*\.mp4/],
+    ["a.raw", { format: "H264" }, { flip: "h" }, /cannot be cropped, scaled or turned/],
     ["a.y4m", { format: "H264" }, {}, /\.mkv/],
     ["a.h264", YUYV, {}, /--format H264/],
     ["a.mjpeg", YUYV, { codec: "copy" }, /not JPEG/],
@@ -276,8 +276,7 @@ testInFolder("a still from H.264 does not wait for a keyframe for ever", async (
 });
 
 testInFolder("a recording that no frame reached says why there is no file", async (folder) => {
-  const { warnings } = await feed(`${folder}/a.mkv`, MJPG, []);
-  assert.deepEqual(warnings, ["No frame reached the output, so nothing was written"]);
+  await assert.rejects(feed(`${folder}/a.mkv`, MJPG, []), /ended before its first good frame/);
 });
 
 testInFolder("a new file takes rate, colour and field order from the new mode", async (folder) => {

@@ -102,7 +102,7 @@ testInFolder("H.264 headers sent once start every segment, also after --skip", a
   const { headers, pictures } = h264;
   const fakecam = webcam(folder, "H264", [headers, ...pictures, ...pictures]);
   for (const type of ["mkv", "h264"]) {
-    await capture(folder, `record %d.${type} --skip 3 --frames 13 --segment 0.001ms`, fakecam);
+    await capture(folder, `record %d.${type} --skip 2 --frames 13 --segment 0.001ms`, fakecam);
     assert.equal(filesIn(folder).filter((name) => name.endsWith(type)).length, 2);
     assertAlike(await decode(`${folder}/0.${type}`), concat(...rgb.slice(5)));
     assertAlike(await decode(`${folder}/1.${type}`), concat(...rgb.slice(0, 5)));
@@ -113,7 +113,7 @@ testInFolder("H.264 headers sent once start every segment, also after --skip", a
 testInFolder("H.264 headers that change the size start a new file", async (folder) => {
   const small = await h264Samples({ size: "64x40", frames: 3 });
   const payloads = [h264.headers, ...h264.pictures, small.headers, ...small.pictures];
-  await capture(folder, "record %d.mkv --frames 15", webcam(folder, "H264", payloads));
+  await capture(folder, "record %d.mkv --frames 13", webcam(folder, "H264", payloads));
   assertAlike(await decode(`${folder}/0.mkv`), concat(...rgb));
   assert.equal((await decode(`${folder}/1.mkv`)).length, 3 * 64 * 40 * 3);
 });

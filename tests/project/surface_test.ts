@@ -29,7 +29,8 @@ Deno.test("the library's exports", async () => {
   const [{ symbols }] = Object.values(JSON.parse(stdout).nodes);
   assertNames(
     symbols.map(({ name }) => name).filter((name) => !(name in library)),
-    `Camera CameraOptions CameraSource CaptureEvent CaptureOptions Colour Control ControlSetting
+    `AssumeOptions ExtraOptions ExtraSummary
+     Camera CameraOptions CameraSource CaptureEvent CaptureOptions Colour Control ControlSetting
      ControlValue DeviceInfo Duration Ending ErrorCode Field Figures FileOptions FormatInfo
      ForwardOptions Frame FrameRecord FrameResult HeldFrame Image Input IoMethod Mode OpenOptions
      Orientation OutputIo Picture Plane PlayOptions Plugin PluginContext PluginSource RateRange RecordOptions
@@ -39,16 +40,16 @@ Deno.test("the library's exports", async () => {
 
 Deno.test("commands and their flags", async () => {
   const capture =
-    `device format size fps input standard set skip plugin log timing timeout reconnect io
-    buffers max-buffers buffer-size`;
-  const file = "as quality rotate flip overwrite";
+    `device format size fps input standard set controls assume skip plugin log timing timeout
+    reconnect io buffers max-buffers buffer-size`;
+  const file = "as quality crop scale rotate flip overwrite also keep min-free";
   const expected = {
     list: "",
     info: "device",
-    controls: "device watch",
+    controls: "device watch save load reset",
     snap: `count every ${file} ${capture}`,
-    record:
-      `frames duration codec segment audio audio-delay through through-format through-io through-set ${file} ${capture}`,
+    record: `frames duration codec verify every play-fps segment audio audio-delay
+      through through-format through-io through-set ${file} ${capture}`,
     watch: `frames duration ${capture}`,
     run: "",
     play: "frames duration device as format size fps io buffers timeout",
@@ -128,7 +129,7 @@ testInFolder("the fields of the log and of --json", async (folder) => {
     `record ${folder}/a.raw -d virtual --frames 4 --log ${log} --json`,
   );
   const { streams, frames, events } = readLog(log);
-  assertNames(pathsOf(summary), `type ended file files bytes sound ${FIGURES}`);
+  assertNames(pathsOf(summary), `type ended file files bytes sound also ${FIGURES}`);
   assertNames(
     pathsOf(streams),
     `type version device driver card io format width height fps buffers field ${COLOUR("colour")}`,
@@ -149,7 +150,7 @@ testInFolder("the fields of the log and of --json", async (folder) => {
   );
   assertNames(
     pathsOf((await cli("info -d virtual --json")).json),
-    `device card driver version port serial role capabilities io buffers buffers.max
+    `device card driver version port serial role capabilities pipeline io buffers buffers.max
      buffers.capabilities inputs inputs.index inputs.name inputs.needs inputs.signal input standards
      standard timings mode mode.format mode.width mode.height mode.fps mode.field mode.planes
      mode.planes.stride mode.planes.size ${COLOUR("mode.colour")} formats formats.format
@@ -164,6 +165,6 @@ Deno.test("the built-in plugins and their options", async () => {
     json.flatMap(({ name, options }) => Object.keys(options).map((option) => `${name}.${option}`)),
     `motion.pre motion.post motion.area motion.threshold motion.memory stamp.text stamp.position
      stamp.scale stats.shrink exec.command exec.jobs preview.port preview.host preview.token
-     preview.quality`,
+     preview.quality develop.black develop.wb`,
   );
 });

@@ -6,7 +6,9 @@ import { snakeCased } from "../../../plugins/log/snake_case.ts";
 import { readLog, ROOT, run, testInFolder, V4CAP, v4cap } from "../../support/cli.ts";
 import { dataOf } from "./logs.ts";
 
-const FIGURES = ["frames", "dropped", "damaged", "duration_us", "fps", "jitter_us", "latency_us"];
+const FIGURES = "frames dropped damaged duration_us fps jitter_us latency_us timing delay_us".split(
+  " ",
+);
 const BLOCKING_PLUGIN = `export default {
   frame({ index }) {
     if (index === 2) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);

@@ -13,8 +13,11 @@ export function troubledFrames(count = 100) {
   }))];
 }
 
-export function figuresOf({ frames, dropped, damaged, durationUs, fps, jitterUs, latencyUs }) {
-  return { frames, dropped, damaged, durationUs, fps, jitterUs, latencyUs };
+export function figuresOf(summary) {
+  const names = "frames dropped damaged durationUs fps jitterUs latencyUs timing delayUs".split(
+    " ",
+  );
+  return Object.fromEntries(names.map((name) => [name, summary[name]]));
 }
 
 /** What a report's page draws. */

@@ -35,6 +35,7 @@ testInFolder("CSV has the frames alone, and a column for each note", async (fold
     ["flags", "keyframe last"],
     ["timecode", ""],
     ["skipped_by", ""],
+    ["instant_us", "81236001221"],
     ["mean", "-1.5"],
     ["text", 'a,"b"\nc'],
     ["list", "[1,2]"],

@@ -1,12 +1,12 @@
 // H.264 as real devices send it, judged by ffmpeg.
 
 import assert from "node:assert/strict";
-import { annexB, splitH264 } from "../../../media/h264.ts";
-import { readLog, run, testInFolder } from "../../support/cli.ts";
-import { unitsOf, x264 } from "../../support/h264.ts";
-import { assertAlike, assertSameBytes, decode, filesIn, probe } from "../../support/media.ts";
-import { piecesOf } from "../../support/scenes.ts";
-import { cameraIn } from "./camera.ts";
+import { annexB, splitH264 } from "../../media/h264.ts";
+import { readLog, run, testInFolder } from "../support/cli.ts";
+import { unitsOf, x264 } from "../support/h264.ts";
+import { assertAlike, assertSameBytes, decode, filesIn, probe } from "../support/media.ts";
+import { piecesOf } from "../support/scenes.ts";
+import { cameraIn } from "../support/camera_in.ts";
 
 const SMALL = { pixelFormat: "gray", filter: "scale=64:36" };
 const PICTURE = 64 * 36;

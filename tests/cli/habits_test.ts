@@ -1,11 +1,11 @@
 // What people type, and cameras that take their time.
 
 import assert from "node:assert/strict";
-import { testInFolder } from "../../support/cli.ts";
-import { cli } from "../../support/in_process.ts";
-import { filesIn, identify } from "../../support/media.ts";
-import { MOVING, piecesOf, render } from "../../support/scenes.ts";
-import { cameraIn } from "./camera.ts";
+import { testInFolder } from "../support/cli.ts";
+import { cli } from "../support/in_process.ts";
+import { filesIn, identify } from "../support/media.ts";
+import { MOVING, piecesOf, render } from "../support/scenes.ts";
+import { cameraIn } from "../support/camera_in.ts";
 
 Deno.test("another tool's flag gets exit 2 and the name of ours", async () => {
   const names = {

@@ -1,5 +1,5 @@
-import { v4cap } from "../../support/cli.ts";
-import { webcam } from "../../support/media.ts";
+import { v4cap } from "./cli.ts";
+import { webcam } from "./media.ts";
 
 /** Gives a function that runs a command line in `folder`, beside a 640x360 fakecam with these payloads. */
 export function cameraIn(folder, format, payloads, settings = {}) {

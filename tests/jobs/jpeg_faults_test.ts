@@ -1,7 +1,7 @@
 // Damaged and unusual JPEGs, from the camera to the file.
 
 import assert from "node:assert/strict";
-import { readLog, run, testInFolder } from "../../support/cli.ts";
+import { readLog, run, testInFolder } from "../support/cli.ts";
 import {
   assertAlike,
   concat,
@@ -10,9 +10,9 @@ import {
   indexOfBytes,
   probe,
   withoutSegment,
-} from "../../support/media.ts";
-import { MOVING, render } from "../../support/scenes.ts";
-import { cameraIn } from "./camera.ts";
+} from "../support/media.ts";
+import { MOVING, render } from "../support/scenes.ts";
+import { cameraIn } from "../support/camera_in.ts";
 
 const jpegOf = (filter) =>
   render(`${MOVING},${filter}`, 1, "-pix_fmt yuvj422p -huffman default -q:v 2 -f mjpeg");

@@ -1,10 +1,10 @@
 // Drivers that say wrong.
 
 import assert from "node:assert/strict";
-import { testInFolder } from "../../support/cli.ts";
-import { assertAlike, concat, decode, probe } from "../../support/media.ts";
-import { MOVING, piecesOf, render } from "../../support/scenes.ts";
-import { cameraIn } from "./camera.ts";
+import { testInFolder } from "../support/cli.ts";
+import { assertAlike, concat, decode, probe } from "../support/media.ts";
+import { MOVING, piecesOf, render } from "../support/scenes.ts";
+import { cameraIn } from "../support/camera_in.ts";
 
 const SOURCE = `${MOVING},format=rgb24`;
 const RGB = await render(SOURCE, 1, "-f rawvideo");
