@@ -26,7 +26,7 @@ testInFolder("a bad output option is a usage error that says what to do", async 
     ["a.mkv", { quality: 50, codec: "copy" }, /--quality/],
     ["a.mkv", { codec: "vp9" }, /auto, copy or mjpeg/],
     ["a.y4m", { codec: "mjpeg" }, /--codec mjpeg/],
-    ["a.mkv", { rotate: 45 }, /90, 180 or 270/],
+    ["a.mkv", { rotate: 45 }, /90, 180, 270/],
     ["a.mkv", { flip: "x" }, /h or v/],
     ["a.h264", { flip: "h" }, /own bytes/],
   ];

@@ -220,7 +220,7 @@ testInFolder("a turned .raw keeps the pixel format", async (folder) => {
 testInFolder("what a stream cannot give is refused, and nothing is created", async (folder) => {
   const cases = [
     ["a.mkv", { format: "H264" }, { rotate: 90 }, /cannot be cropped, scaled or turned.*\.mp4/],
-    ["a.raw", { format: "H264" }, { flip: "h" }, /cannot be cropped, scaled or turned/],
+    ["a.raw", { format: "H264" }, { flip: "h" }, /cannot be reshaped/],
     ["a.y4m", { format: "H264" }, {}, /\.mkv/],
     ["a.h264", YUYV, {}, /--format H264/],
     ["a.mjpeg", YUYV, { codec: "copy" }, /not JPEG/],

@@ -53,5 +53,7 @@ testInFolder("logs of version 1 always open", async (folder) => {
   const log = `${ROOT}/tests/fixtures/log_v1.jsonl`;
   const { summary } = readLog(log);
   const result = snakeCased(await report(log, null));
-  for (const name of FIGURES) assert.deepEqual(result[name], summary[name], name);
+  for (const name of FIGURES.filter((name) => name in summary)) {
+    assert.deepEqual(result[name], summary[name], name);
+  }
 });

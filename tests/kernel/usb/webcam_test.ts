@@ -118,11 +118,32 @@ testInFolder("a webcam is found again on another port, beside its twin", async (
   assert.equal((await probe(`${folder}/a.mkv`)).frames, summary.frames - 1);
 });
 
+/**
+ * libcamera takes only devices that udev has seen, on a controller that the firmware names. The guest
+ * has neither, so a private mount namespace supplies both.
+ */
+const AS_ON_A_PC = `
+mkdir -p /run/udev/data /run/controller
+for node in /sys/class/video4linux/*/dev /sys/bus/media/devices/*/dev; do
+  echo I:1 >/run/udev/data/c$(cat $node)
+done
+mount --bind /sys/devices/platform/vhci_hcd.0 /run/controller
+mount -t tmpfs none /sys/devices/platform
+cd /sys/devices/platform
+mkdir vhci_hcd.0 firmware_node
+mount --bind /run/controller vhci_hcd.0
+echo USB0 >firmware_node/path
+cd "$OLDPWD"
+exec "$@"`;
+
 testInFolder("a webcam captures under libcamerify", async (folder) => {
   await using webcam = await plugIn();
   const mode = "--format MJPG --size 320x240 --frames 20".split(" ");
   const [file, log] = [`${folder}/a.mkv`, `${folder}/a.jsonl`];
-  await run(["libcamerify", ...V4CAP, "record", file, "-d", webcam.path, ...mode, "--log", log]);
+  await run([
+    ...["unshare", "--mount", "--propagation", "unchanged", "sh", "-ec", AS_ON_A_PC, "sh"],
+    ...["libcamerify", ...V4CAP, "record", file, "-d", webcam.path, ...mode, "--log", log],
+  ]);
   const { width, frames } = await probe(file);
   assert.deepEqual([readLog(log).streams[0].driver, width, frames], ["libcamera", 320, 20]);
 });
