@@ -38,6 +38,7 @@ export interface Job {
   /** Runs once the camera is set as the options say, and may set it further. */
   readonly prepare?: (camera: OpenCamera) => Promise<void>;
   readonly gate?: (camera: OpenCamera) => Gate | undefined;
+  readonly everyUs?: number;
   /** Whether the gate asks frames for their pictures. */
   readonly decodes?: (camera: OpenCamera) => boolean;
 }
@@ -120,6 +121,7 @@ export async function capture(
       output,
       observers,
       gate: job.gate?.(camera),
+      everyUs: job.everyUs,
       decodes,
     });
   } catch (error) {

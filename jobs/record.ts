@@ -40,6 +40,7 @@ export async function record(
       ...outputs,
       prepare,
       gate: () => gate,
+      everyUs: plan.everyUs || undefined,
     });
   };
   if (options.through !== undefined) {

@@ -93,6 +93,7 @@ export async function snap(
     observers: [shutter],
     prepare: async (open) => settles(open) ? await open.untilMotorsRest() : undefined,
     decodes: settles,
+    everyUs: everyUs || undefined,
     gate(open) {
       if (settles(open)) shutter.settleFirst();
       return (frame) => shutter.admits(frame);

@@ -15,6 +15,8 @@ import { Tally } from "./tally.ts";
 export interface RunSettings extends Stages {
   readonly limits: StreamLimits;
   readonly gate?: Gate;
+  /** The time between the frames that the gate takes, if it takes a series. */
+  readonly everyUs?: number;
   /** Whether a stage may ask a frame for its picture. */
   readonly decodes: boolean;
 }
@@ -46,12 +48,12 @@ export class Run {
   #cancelPatience: (() => void) | undefined;
 
   constructor(device: Device, settings: RunSettings) {
-    const { limits: { timeoutUs, reconnect, timing, assume }, gate, decodes } = settings;
+    const { limits: { timeoutUs, reconnect, timing, assume }, gate, everyUs, decodes } = settings;
     const emit = this.#emit.bind(this);
     const limits = new RunLimits(settings.limits, gate, this.#timeline, emit);
     const [signal, pause] = [limits.signal, () => limits.pause()];
     // Where a gate takes a frame now and then, losing those between does no harm.
-    const reserveUs = gate ? 0 : RESERVE_US;
+    const reserveUs = gate && (everyUs ?? Infinity) > RESERVE_US ? 0 : RESERVE_US;
     this.#device = device;
     this.#settings = settings;
     this.#parts = {
@@ -91,12 +93,13 @@ export class Run {
   /** Whatever fails, the outputs are finished first. A `V4capError` then carries the summary. */
   async complete(): Promise<Summary> {
     const { recovery, limits, chain } = this.#parts;
-    const { signal } = this.#settings.limits;
+    const { limits: { signal }, everyUs } = this.#settings;
     signal?.addEventListener("abort", this.cancel);
     if (signal?.aborted) this.cancel();
     try {
       const first = await recovery.open();
       await chain.start(first.stream);
+      if (everyUs) this.#emit("every", { intervalUs: everyUs });
       if (!limits.ended) await loop(first, this.#parts);
       if (limits.ended === "duration") this.#requireGoodFrame();
     } catch (error) {

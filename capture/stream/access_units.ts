@@ -6,10 +6,23 @@ import type { ActiveStream } from "./active_stream.ts";
 import type { BufferBudget } from "./buffer_budget.ts";
 import type { Supply } from "./loan.ts";
 
+/** What a picture takes over from the buffer in which it began. */
+const STATE = [
+  "flags",
+  "field",
+  "sequence",
+  "timestampUs",
+  "timecode",
+  "queuedUs",
+  "dequeuedUs",
+  "exposureUs",
+  "unsent",
+] as const;
+
 /** What the driver said of the buffer in which a picture began. */
 interface Origin {
   readonly buffer: Buffer;
-  readonly state: Partial<Buffer> & Pick<Buffer, "dequeuedUs">;
+  readonly state: Pick<Buffer, typeof STATE[number]>;
   /** How many sequence numbers the stream had shown by then. */
   readonly numbers: number;
   /** How many of the pictures that began in it have been given. */
@@ -73,28 +86,8 @@ export class AccessUnits implements Supply {
   }
 
   #add(buffer: Buffer): void {
-    const {
-      flags,
-      field,
-      sequence,
-      timestampUs,
-      timecode,
-      queuedUs,
-      dequeuedUs,
-      exposureUs,
-      unsent,
-    } = buffer;
-    const state = {
-      flags,
-      field,
-      sequence,
-      timestampUs,
-      timecode,
-      queuedUs,
-      dequeuedUs,
-      exposureUs,
-      unsent,
-    };
+    const { flags, sequence, dequeuedUs } = buffer;
+    const state = Object.fromEntries(STATE.map((name) => [name, buffer[name]])) as Origin["state"];
     const step = (sequence ?? 0) - (this.#sequence ?? (sequence ?? 0) - 1);
     this.#sequence = sequence;
     this.#buffers++;

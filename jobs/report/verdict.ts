@@ -123,7 +123,9 @@ export function judge(analysis: Analysis, figures: Figures): Judgement {
   const promised = analysis.hasRateChanged ? undefined : analysis.firstStream?.fps;
   const nominalFps = typeof promised === "number" && promised > 0 ? promised : null;
   const { intervalUs } = analysis.statistics;
-  const isSlow = nominalFps !== null && intervalUs > 0 && 1e6 / intervalUs < nominalFps * SLOW;
+  const isThinned = analysis.incidents.countOfEvent("every") > 0;
+  const isSlow = !isThinned && nominalFps !== null && intervalUs > 0 &&
+    1e6 / intervalUs < nominalFps * SLOW;
   const cause = causeOf(analysis, figures, isSlow);
   const named = analysis.loggedSummary?.plugin;
   const plugin = cause === "plugin" && typeof named === "string" ? shortened(named) : null;
@@ -137,6 +139,7 @@ export function judge(analysis: Analysis, figures: Figures): Judgement {
   const verdict = [
     headline(figures, isSlow, breaks.length > 0),
     rateSentence(figures, nominalFps),
+    ...isThinned ? ["Frames between those were left out on purpose, by --every."] : [],
     ...analysis.hasRateChanged ? ["The nominal rate changed during the capture."] : [],
     ...timingSentences(figures),
     ...clockSentences(figures, driftPpm),

@@ -1,7 +1,7 @@
 // Reports on the logs of real captures.
 
 import assert from "node:assert/strict";
-import { report } from "../../../mod.ts";
+import { record, report } from "../../../mod.ts";
 import { snakeCased } from "../../../plugins/log/snake_case.ts";
 import { readLog, ROOT, run, testInFolder, V4CAP, v4cap } from "../../support/cli.ts";
 import { dataOf } from "./logs.ts";
@@ -43,6 +43,14 @@ testInFolder("`report --json` equals the summary of a capture that lost frames",
 });
 
 // These two files are never made again: they stand for the logs that people have kept.
+testInFolder("frames that --every leaves out are no low rate", async (folder) => {
+  const log = `${folder}/a.jsonl`;
+  await record("virtual", `${folder}/a.mkv`, { size: "160x120", every: "100ms", frames: 6, log });
+  const { verdict } = await report(log, null);
+  assert.doesNotMatch(verdict.join(" "), /rate was low|dim light/);
+  assert.match(verdict.join(" "), /left out on purpose/);
+});
+
 testInFolder("logs of version 1 always open", async (folder) => {
   for (const name of ["log_v1.jsonl", "log_v1.csv"]) {
     const result = await report(`${ROOT}/tests/fixtures/${name}`, `${folder}/a.html`);

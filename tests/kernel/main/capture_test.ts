@@ -177,11 +177,13 @@ Deno.test("list groups nodes by device, and each selector finds its node", async
   ]);
   assert.deepEqual([devices[0], devices[0].nodes[0]].map(Object.keys), [[
     "name",
+    "card",
     "driver",
     "port",
     "serial",
     "selector",
     "nodes",
+    "microphone",
   ], ["path", "role", "selector"]]);
   await using camera = await open(devices[1].selector);
   assert.equal(camera.path, MULTI);
