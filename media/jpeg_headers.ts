@@ -1,8 +1,16 @@
 // What a JPEG's segments say about how its scans are coded.
 
-import { huffmanDefinitions, HuffmanTable, STANDARD_HUFFMAN_TABLES } from "./jpeg_huffman.ts";
 import {
+  huffmanDefinitions,
+  type HuffmanTable,
+  huffmanTable,
+  STANDARD_DEFINITIONS,
+} from "./jpeg_huffman.ts";
+import { leapsOf } from "./jpeg_leaps.ts";
+import {
+  APPLICATION_14,
   BASELINE_FRAME,
+  COEFFICIENTS,
   HUFFMAN_TABLES,
   PROGRESSIVE_FRAME,
   QUANTIZATION_TABLES,
@@ -13,6 +21,7 @@ import {
 const MOST_BLOCKS_IN_UNIT = 10;
 /** A block of 8-bit samples has a DC coefficient within ±1024. The rest allows for sloppy encoders. */
 const DC_RANGE = 1024 + 128;
+const ADOBE_TRANSFORM_AT = 11;
 
 /** How one block of a coding unit is coded. */
 export interface BlockCoding {
@@ -20,6 +29,10 @@ export interface BlockCoding {
   readonly component: number;
   readonly dc: HuffmanTable;
   readonly ac: HuffmanTable;
+  /** What `leapsOf` gives for `ac`; empty in a progressive scan. */
+  readonly leaps: Uint16Array;
+  /** What each coefficient was divided by, in the order of coding. */
+  readonly steps: Uint16Array;
   /** The largest quantized DC coefficient that a picture can have. */
   readonly dcLimit: number;
 }
@@ -38,8 +51,10 @@ export interface ScanCoding {
   readonly band: { readonly from: number; readonly to: number; readonly isRefinement: boolean };
 }
 
-interface JpegComponent {
+/** One of Y, Cb and Cr, as a rule. */
+export interface JpegComponent {
   readonly id: number;
+  /** Its blocks in a coding unit, each way. */
   readonly across: number;
   readonly down: number;
   readonly quantizationTable: number;
@@ -49,13 +64,19 @@ interface JpegComponent {
 export class JpegHeaders {
   isProgressive = false;
   components: readonly JpegComponent[] = [];
+  width = 0;
+  height = 0;
   #precision = 0;
-  #width = 0;
-  #height = 0;
+  #isAdobeRgb = false;
   #restartInterval = 0;
-  readonly #huffman = new Map(huffmanDefinitions(STANDARD_HUFFMAN_TABLES.subarray(4)));
-  /** The first step of each quantization table. */
-  readonly #dcSteps = new Map<number, number>();
+  readonly #huffman = new Map(STANDARD_DEFINITIONS);
+  readonly #quantization = new Map<number, Uint16Array>();
+
+  /** Whether the components are brightness and then any colour differences, and not RGB or CMYK. */
+  get isYcbcr(): boolean {
+    const ids = String.fromCharCode(...this.components.map(({ id }) => id));
+    return ids.length === 1 || ids.length === 3 && ids !== "RGB" && !this.#isAdobeRgb;
+  }
 
   add(marker: number, body: Uint8Array): void {
     if (marker >= BASELINE_FRAME && marker <= PROGRESSIVE_FRAME) {
@@ -65,6 +86,7 @@ export class JpegHeaders {
       for (const [id, definition] of huffmanDefinitions(body)) this.#huffman.set(id, definition);
     } else if (marker === QUANTIZATION_TABLES) this.#addQuantization(body);
     else if (marker === RESTART_INTERVAL) this.#restartInterval = uint16(body, 0);
+    else if (marker === APPLICATION_14) this.#isAdobeRgb = body[ADOBE_TRANSFORM_AT] === 0;
   }
 
   /** The coding of the scan with this header, or `undefined` if it names what is not defined. */
@@ -94,8 +116,8 @@ export class JpegHeaders {
 
   #addFrame(body: Uint8Array): void {
     this.#precision = body[0] ?? 0;
-    this.#height = uint16(body, 1);
-    this.#width = uint16(body, 3);
+    this.height = uint16(body, 1);
+    this.width = uint16(body, 3);
     this.components = Array.from({ length: body[5] ?? 0 }, (_, n) => {
       const [id = 0, sampling = 0, quantizationTable = 0] = body.subarray(6 + 3 * n, 9 + 3 * n);
       return { id, across: sampling >> 4, down: sampling & 15, quantizationTable };
@@ -105,7 +127,11 @@ export class JpegHeaders {
   #addQuantization(body: Uint8Array): void {
     for (let at = 0; at < body.length;) {
       const isWide = body[at]! >> 4 !== 0;
-      this.#dcSteps.set(body[at]! & 15, isWide ? uint16(body, at + 1) : body[at + 1] ?? 0);
+      const steps = new Uint16Array(COEFFICIENTS);
+      for (let n = 0; n < COEFFICIENTS; n++) {
+        steps[n] = isWide ? uint16(body, at + 1 + 2 * n) : body[at + 1 + n] ?? 0;
+      }
+      this.#quantization.set(body[at]! & 15, steps);
       at += isWide ? 129 : 65;
     }
   }
@@ -113,14 +139,16 @@ export class JpegHeaders {
   #blockCoding(place: number, component: JpegComponent, tables: number): BlockCoding | undefined {
     const dc = this.#huffmanTable(tables >> 4);
     const ac = this.#huffmanTable(0x10 | tables & 15);
-    const step = this.#dcSteps.get(component.quantizationTable);
-    if (!dc || !ac || step === undefined || this.#precision !== 8) return undefined;
-    return { component: place, dc, ac, dcLimit: Math.ceil(DC_RANGE / Math.max(step, 1)) + 1 };
+    const steps = this.#quantization.get(component.quantizationTable);
+    if (!dc || !ac || !steps || this.#precision !== 8) return undefined;
+    const leaps = this.isProgressive ? new Uint16Array() : leapsOf(ac);
+    const dcLimit = Math.ceil(DC_RANGE / Math.max(steps[0]!, 1)) + 1;
+    return { component: place, dc, ac, leaps, steps, dcLimit };
   }
 
   #huffmanTable(id: number): HuffmanTable | undefined {
     const definition = this.#huffman.get(id);
-    const table = definition && new HuffmanTable(definition);
+    const table = definition && huffmanTable(definition);
     return table?.isValid ? table : undefined;
   }
 
@@ -128,7 +156,7 @@ export class JpegHeaders {
   #units(across: number, down: number): number {
     const mostAcross = Math.max(...this.components.map(({ across }) => across));
     const mostDown = Math.max(...this.components.map(({ down }) => down));
-    return Math.ceil(this.#width * across / (8 * mostAcross)) *
-      Math.ceil(this.#height * down / (8 * mostDown));
+    return Math.ceil(this.width * across / (8 * mostAcross)) *
+      Math.ceil(this.height * down / (8 * mostDown));
   }
 }

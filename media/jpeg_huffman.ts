@@ -22,11 +22,28 @@ export const STANDARD_HUFFMAN_TABLES: Uint8Array = Uint8Array.fromHex(
 const LONGEST_CODE = 16;
 /** Codes up to this long take one look-up. They are all but a few in a thousand. */
 const LOOKUP_BITS = 10;
+/** A camera uses four tables, unless it makes new ones for each picture. */
+const MOST_KNOWN = 8;
 
-/** Decodes the symbols of one Huffman table. */
+const known = new Map<string, HuffmanTable>();
+
+/** The standard tables, by their class and number. */
+export const STANDARD_DEFINITIONS: ReadonlyMap<number, Uint8Array> = new Map(
+  huffmanDefinitions(STANDARD_HUFFMAN_TABLES.subarray(4)),
+);
+
+/** The table with this definition: the same object as for the last picture, if that had it too. */
+export function huffmanTable(definition: Uint8Array): HuffmanTable {
+  if (known.size > MOST_KNOWN) known.clear();
+  return known.getOrInsertComputed(definition.toHex(), () => new HuffmanTable(definition.slice()));
+}
+
+/** The symbols of one Huffman table, and their codes. */
 export class HuffmanTable {
   /** False if the table has more codes than their lengths allow. */
   readonly isValid: boolean;
+  /** `length << 16 | code` for each symbol, or 0 where the table lacks it. */
+  readonly codes: Int32Array = new Int32Array(256);
   readonly #definition: Uint8Array;
   readonly #lookup = new Uint16Array(1 << LOOKUP_BITS);
 
@@ -38,6 +55,7 @@ export class HuffmanTable {
       code *= 2;
       const spare = LOOKUP_BITS - length;
       for (const end = at + definition[length - 1]!; at < end; at++, code++) {
+        this.codes[definition[at]!] = length << 16 | code;
         if (spare < 0) continue;
         this.#lookup.fill(length << 8 | definition[at]!, code << spare, code + 1 << spare);
       }

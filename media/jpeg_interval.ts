@@ -2,10 +2,9 @@
 
 import type { BlockCoding } from "./jpeg_headers.ts";
 import type { HuffmanTable } from "./jpeg_huffman.ts";
-import { FILL } from "./jpeg_syntax.ts";
+import { ENDS_BLOCK, LEAP_BITS, LEAP_LENGTH, LEAP_PLACES_SHIFT } from "./jpeg_leaps.ts";
+import { COEFFICIENTS, FILL, SIXTEEN_ZEROS } from "./jpeg_syntax.ts";
 
-const COEFFICIENTS = 64;
-const SIXTEEN_ZEROS = 0xf0;
 const LONGEST_DC_DIFFERENCE = 11;
 /** More than the longest block takes, so that the end need be checked only between blocks. */
 const SPARE_BYTES = 512;
@@ -19,7 +18,7 @@ export class IntervalReader {
   /** The position in bits. */
   #at = 0;
   /** The latest DC coefficient of each component. */
-  readonly #dc = new Int32Array(4);
+  readonly dc: Int32Array = new Int32Array(4);
 
   /** Takes the coded data from `start` on, and gives the offset of the marker that ends it. */
   load(jpeg: Uint8Array, start: number): number {
@@ -27,20 +26,25 @@ export class IntervalReader {
       this.#bytes = new Uint8Array(2 * jpeg.length + SPARE_BYTES);
       this.#view = new DataView(this.#bytes.buffer);
     }
-    const bytes = this.#bytes;
+    const [from, to] = [new DataView(jpeg.buffer, jpeg.byteOffset, jpeg.length), this.#view];
     let length = 0;
     let at = start;
     for (const end = jpeg.length; at < end; at++) {
+      for (; at + 4 < end; at += 4, length += 4) {
+        const word = from.getInt32(at, true);
+        if (hasFill(word)) break;
+        to.setInt32(length, word, true);
+      }
       const byte = jpeg[at]!;
       if (byte === FILL) {
         if (jpeg[at + 1] !== 0) break;
         at++;
       }
-      bytes[length++] = byte;
+      to.setUint8(length++, byte);
     }
     this.#length = length;
     this.#at = 0;
-    this.#dc.fill(0);
+    this.dc.fill(0);
     return at;
   }
 
@@ -58,16 +62,27 @@ export class IntervalReader {
     return value;
   }
 
-  /** Steps over sequential units. False at a bad code, an impossible block or the end of the data. */
-  skipUnits(count: number, blocks: readonly BlockCoding[]): boolean {
-    for (let unit = 0; unit < count; unit++) {
+  /**
+   * Steps over sequential units, and puts each block's DC coefficient in `dcs`. False at a bad code,
+   * an impossible block or the end of the data.
+   */
+  skipUnits(count: number, blocks: readonly BlockCoding[], dcs?: Int16Array): boolean {
+    const [view, latest, end] = [this.#view, this.dc, 8 * this.#length];
+    let at = this.#at;
+    for (let unit = 0, place = 0; unit < count; unit++) {
       for (let n = 0; n < blocks.length; n++) {
-        if (!this.#skipBlock(blocks[n]!)) return false;
-      }
-      for (let n = 0; n < blocks.length; n++) {
-        if (Math.abs(this.#dc[blocks[n]!.component]!) > blocks[n]!.dcLimit) return false;
+        const block = blocks[n]!;
+        const code = block.dc.decode(wordAt(view, at));
+        const size = code & 255;
+        if (code === 0 || size > LONGEST_DC_DIFFERENCE) return false;
+        at += code >> 8;
+        const dc = latest[block.component]! += signed(wordAt(view, at), size);
+        if (dcs) dcs[place++] = dc;
+        at = afterAc(view, at + size, block);
+        if (at < 0 || at > end || Math.abs(dc) > block.dcLimit) return false;
       }
     }
+    this.#at = at;
     return true;
   }
 
@@ -102,30 +117,47 @@ export class IntervalReader {
     return (this.#bytes[this.#at >> 3]! & rest) === rest;
   }
 
-  #skipBlock({ component, dc, ac }: BlockCoding): boolean {
-    const view = this.#view;
-    let at = this.#at;
-    const first = dc.decode(wordAt(view, at));
-    const size = first & 255;
-    if (first === 0 || size > LONGEST_DC_DIFFERENCE) return false;
-    at += first >> 8;
-    if (size > 0) {
-      const bits = wordAt(view, at) >>> 32 - size;
-      this.#dc[component]! += bits >> size - 1 ? bits : bits + 1 - (1 << size);
-      at += size;
-    }
-    for (let position = 1; position < COEFFICIENTS;) {
-      const code = ac.decode(wordAt(view, at));
-      at += (code >> 8) + (code & 15);
-      position += (code >> 4 & 15) + 1;
-      if ((code & 15) !== 0) {
-        if (position > COEFFICIENTS) return false;
-      } else if (code === 0) return false;
-      else if ((code & 255) !== SIXTEEN_ZEROS) break;
-    }
-    this.#at = at;
-    return !this.isOverrun;
+  /** Steps over a block, whatever its DC coefficient comes to. */
+  #skipBlock(block: BlockCoding): boolean {
+    const size = this.symbol(block.dc);
+    if (size === undefined || size > LONGEST_DC_DIFFERENCE) return false;
+    this.#at = afterAc(this.#view, this.#at + size, block);
+    return this.#at >= 0 && !this.isOverrun;
   }
+}
+
+/** The position after the AC codes of a block, or -1 if they are no block's. */
+function afterAc(view: DataView, at: number, { ac, leaps }: BlockCoding): number {
+  for (let place = 1; place < COEFFICIENTS;) {
+    const word = wordAt(view, at);
+    const leap = leaps[word >>> 32 - LEAP_BITS]!;
+    const reached = place + (leap >> LEAP_PLACES_SHIFT);
+    if (reached < COEFFICIENTS) {
+      at += leap & LEAP_LENGTH;
+      if (leap & ENDS_BLOCK) break;
+      place = reached;
+      continue;
+    }
+    // A full block has no code for its end, so near that a leap could take in the next one's.
+    const code = ac.decode(word);
+    at += (code >> 8) + (code & 15);
+    place += (code >> 4 & 15) + 1;
+    if ((code & 15) !== 0) {
+      if (place > COEFFICIENTS) return -1;
+    } else if (code === 0) return -1;
+    else if ((code & 255) !== SIXTEEN_ZEROS) break;
+  }
+  return at;
+}
+
+/** The number in the high `size` bits of a word. A leading 0 makes it negative. */
+function signed(word: number, size: number): number {
+  return (word >>> 1 >> 31 - size) - (~word >> 31 & (1 << size) - 1);
+}
+
+/** Whether any of a word's four bytes is 0xff. */
+function hasFill(word: number): boolean {
+  return ((word & 0x7f7f7f7f) + 0x01010101 & word & 0x80808080) !== 0;
 }
 
 /** At least 25 bits from a position on, in the high end of a word. */

@@ -3,8 +3,8 @@
 import type { ScanCoding } from "./jpeg_headers.ts";
 import type { HuffmanTable } from "./jpeg_huffman.ts";
 import type { IntervalReader } from "./jpeg_interval.ts";
+import { COEFFICIENTS } from "./jpeg_syntax.ts";
 
-const COEFFICIENTS = 64;
 const LONGEST_RUN = 15;
 
 /** One for each JPEG, since a scan that refines coefficients depends on those before it. */

@@ -23,13 +23,22 @@ export interface ScanReport {
   readonly dataEnd?: number;
 }
 
+/** Reads `count` coding units, from number `first` on, that `reader` has loaded. False if damaged. */
+export type ReadInterval = (reader: IntervalReader, first: number, count: number) => boolean;
+
+/** Gives the function that reads a scan, or nothing to have it stepped over. */
+export type ScanVisitor = (headers: JpegHeaders, coding: ScanCoding) => ReadInterval | undefined;
+
 const LOST_OR_GARBLED = "some of its data is lost or garbled";
 
 /** Kept for its memory. */
 const reader = new IntervalReader();
 
-/** Reads the scans of a JPEG that starts at the first byte. It need not have its end marker. */
-export function readScans(jpeg: Uint8Array): ScanReport {
+/**
+ * Reads the scans of a JPEG that starts at the first byte. It need not have its end marker.
+ * `visit` hears of a scan that is the whole picture in the usual order, as a camera's is.
+ */
+export function readScans(jpeg: Uint8Array, visit?: ScanVisitor): ScanReport {
   const headers = new JpegHeaders();
   const progressive = new ProgressiveReader(reader);
   let scanned = 0;
@@ -50,7 +59,8 @@ export function readScans(jpeg: Uint8Array): ScanReport {
     if (scanned > 0 && reader.hasSurplus) return { headers, damage: LOST_OR_GARBLED };
     const coding = headers.codingOf(body);
     if (!coding) return { headers, damage: "its scan names an undefined table or component" };
-    at = skipScan(jpeg, at, coding, headers.isProgressive ? progressive : undefined);
+    const read = isUsual(headers, body) ? visit?.(headers, coding) : undefined;
+    at = skipScan(jpeg, at, coding, headers.isProgressive ? progressive : undefined, read);
     if (at < 0) return { headers, damage: LOST_OR_GARBLED };
     scanned += coding.components;
     if (!headers.isProgressive && scanned >= headers.components.length) {
@@ -62,12 +72,22 @@ export function readScans(jpeg: Uint8Array): ScanReport {
     : { headers, damage: "it lacks a scan" };
 }
 
+/** Whether the scan with this header has all of a sequential picture: Y, then any Cb and Cr. */
+function isUsual({ isProgressive, isYcbcr, components }: JpegHeaders, header: Uint8Array): boolean {
+  const luma = components[0]!;
+  return !isProgressive && isYcbcr && header[0] === components.length &&
+    components.every(({ id, across, down }, n) =>
+      id === header[1 + 2 * n] && across <= luma.across && down <= luma.down
+    );
+}
+
 /** The offset after a scan's coded data, or -1 if that is damaged. */
 function skipScan(
   jpeg: Uint8Array,
   start: number,
   coding: ScanCoding,
   progressive?: ProgressiveReader,
+  read: ReadInterval = (reader, _, count) => reader.skipUnits(count, coding.blocks),
 ): number {
   const { units, interval, blocks } = coding;
   let at = start;
@@ -80,7 +100,8 @@ function skipScan(
     const count = Math.min(interval, units - n * interval);
     const isSound = progressive
       ? progressive.skipUnits(n * interval, count, coding)
-      : reader.skipUnits(count, blocks) && !(reader.hasSurplus && reader.continuesToMarker(blocks));
+      : read(reader, n * interval, count) &&
+        !(reader.hasSurplus && reader.continuesToMarker(blocks));
     if (!isSound) return -1;
   }
   return at;

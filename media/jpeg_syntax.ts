@@ -11,7 +11,15 @@ export const START_OF_SCAN = 0xda;
 export const QUANTIZATION_TABLES = 0xdb;
 export const RESTART_INTERVAL = 0xdd;
 export const APPLICATION_0 = 0xe0;
+export const APPLICATION_14 = 0xee;
 export const FILL = 0xff;
+
+/** A block is this many samples each way, and has a coefficient for each. */
+export const BLOCK_SIDE = 8;
+export const COEFFICIENTS = 64;
+/** The AC symbols that carry no coefficient. Any other is `zeros before it << 4 | its bits`. */
+export const END_OF_BLOCK = 0x00;
+export const SIXTEEN_ZEROS = 0xf0;
 
 /** Whether this is one of the eight restart markers. */
 export function isRestart(marker: number): boolean {

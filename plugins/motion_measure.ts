@@ -17,13 +17,20 @@ export function cellsOf(frame: Frame): Float32Array {
   const columns = Math.floor(width / CELL);
   const rows = Math.floor(height / CELL);
   const cells = new Float32Array(columns * rows);
-  for (let y = 0; y < rows * CELL; y++) {
-    const row = Math.floor(y / CELL) * columns;
-    for (let x = 0; x < columns * CELL; x++) {
-      cells[row + Math.floor(x / CELL)]! += data[y * width + x]! / (CELL * CELL);
+  for (let row = 0; row < rows; row++) {
+    for (let column = 0; column < columns; column++) {
+      cells[row * columns + column] = meanOfCell(data, (row * width + column) * CELL, width);
     }
   }
   return cells;
+}
+
+function meanOfCell(gray: Uint8Array, start: number, width: number): number {
+  let sum = 0;
+  for (let y = 0; y < CELL; y++) {
+    for (let x = 0; x < CELL; x++) sum += gray[start + y * width + x]!;
+  }
+  return sum / (CELL * CELL);
 }
 
 /** The percentage of cells that changed by more than `threshold` and more than exposure explains. */

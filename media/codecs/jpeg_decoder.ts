@@ -5,8 +5,10 @@ import { messageOf } from "../../base/errors.ts";
 import { decompress, hasTurbojpeg } from "../../ffi/turbojpeg.ts";
 import { joinBytes } from "../bytes.ts";
 import type { JpegHeaders } from "../jpeg_headers.ts";
+import { BlockMeans } from "../jpeg_means.ts";
 import { readScans, type ScanReport } from "../jpeg_scan.ts";
 import { cleanJpeg, findJpeg, type JpegSpan } from "../jpeg_segments.ts";
+import { BLOCK_SIDE } from "../jpeg_syntax.ts";
 import type { Image } from "../picture.ts";
 import { findFormat, pictureOf } from "../pixels/formats.ts";
 import { fillShrunkGray, type Shrink } from "../pixels/gray.ts";
@@ -74,11 +76,13 @@ function decodeSpan(
   if (!hasTurbojpeg() && !decodeWasm) throw new Error("prepareDecoder() has not been awaited");
   const parts = cleanJpeg(bytes, span)!;
   const jpeg = parts.length === 1 ? parts[0]! : joinBytes(parts);
-  const report = readScans(jpeg);
+  const means = format === "GREY" && shrink === BLOCK_SIDE ? new BlockMeans() : undefined;
+  const report = readScans(jpeg, means?.visit);
   if (report.damage) throw new DamagedJpegError(report.damage);
   const [width, height] = [Math.ceil(span.width / shrink), Math.ceil(span.height / shrink)];
   const data = outputBytes(width * height * COMPONENTS[format], into);
   const image = { format, width, height, data };
+  if (means?.fill(image)) return image;
   try {
     if (hasTurbojpeg()) decompress(jpeg, data, width, height, COMPONENTS[format]);
     else fillFromWasm(jpeg, report, image, shrink);
