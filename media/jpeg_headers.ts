@@ -62,6 +62,8 @@ export interface JpegComponent {
 
 /** Takes in a JPEG's segments one by one. */
 export class JpegHeaders {
+  /** All that it has taken in, as views of the JPEG. */
+  readonly segments: { readonly marker: number; readonly body: Uint8Array }[] = [];
   isProgressive = false;
   components: readonly JpegComponent[] = [];
   width = 0;
@@ -79,6 +81,7 @@ export class JpegHeaders {
   }
 
   add(marker: number, body: Uint8Array): void {
+    this.segments.push({ marker, body });
     if (marker >= BASELINE_FRAME && marker <= PROGRESSIVE_FRAME) {
       this.isProgressive = marker === PROGRESSIVE_FRAME;
       this.#addFrame(body);

@@ -86,6 +86,34 @@ export class IntervalReader {
     return true;
   }
 
+  /** Reads a sequential block's coefficients, in the order of coding. Fails as `skipUnits` does. */
+  readBlock({ component, dc, ac, dcLimit }: BlockCoding, coefficients: Int16Array): boolean {
+    const size = this.symbol(dc);
+    if (size === undefined || size > LONGEST_DC_DIFFERENCE) return false;
+    coefficients.fill(0);
+    coefficients[0] = this.dc[component]! += this.#number(size);
+    for (let place = 1; place < COEFFICIENTS; place++) {
+      const symbol = this.symbol(ac);
+      if (symbol === undefined) return false;
+      place += symbol >> 4;
+      if (symbol === SIXTEEN_ZEROS) continue;
+      if ((symbol & 15) === 0) break;
+      if (place >= COEFFICIENTS) return false;
+      coefficients[place] = this.#number(symbol & 15);
+    }
+    return !this.isOverrun && Math.abs(coefficients[0]) <= dcLimit;
+  }
+
+  /** The coded data without its stuffed zeros. */
+  get data(): DataView {
+    return this.#view;
+  }
+
+  /** How many bits of it have been read. */
+  get position(): number {
+    return this.#at;
+  }
+
   /** Whether more has been read than there is. */
   get isOverrun(): boolean {
     return this.#at > 8 * this.#length;
@@ -115,6 +143,12 @@ export class IntervalReader {
   get #isPadded(): boolean {
     const rest = (1 << (-this.#at & 7)) - 1;
     return (this.#bytes[this.#at >> 3]! & rest) === rest;
+  }
+
+  #number(size: number): number {
+    const value = signed(wordAt(this.#view, this.#at), size);
+    this.#at += size;
+    return value;
   }
 
   /** Steps over a block, whatever its DC coefficient comes to. */
@@ -156,11 +190,11 @@ function signed(word: number, size: number): number {
 }
 
 /** Whether any of a word's four bytes is 0xff. */
-function hasFill(word: number): boolean {
+export function hasFill(word: number): boolean {
   return ((word & 0x7f7f7f7f) + 0x01010101 & word & 0x80808080) !== 0;
 }
 
 /** At least 25 bits from a position on, in the high end of a word. */
-function wordAt(view: DataView, at: number): number {
+export function wordAt(view: DataView, at: number): number {
   return view.getInt32(at >>> 3) << (at & 7);
 }

@@ -1,5 +1,7 @@
 // Files for plugins to live in, and what ffmpeg reads from the files that they lead to.
 
+import { CapturedFrame } from "../../capture/stream/frame.ts";
+import { pictureOf } from "../../media/pixels/formats.ts";
 import { run } from "../support/cli.ts";
 
 /** Writes `{ "relative/path": text }` into a folder. */
@@ -50,21 +52,10 @@ export function paint(width, height, level) {
   return { format: "GREY", width, height, data: new Uint8Array(levels.buffer) };
 }
 
-/** As much of a frame as the built-ins use, ten to a second. Its picture cannot be shrunk. */
+/** A frame that shows an image or a picture, ten to a second. */
 export function frameOf(image, index = 0) {
-  const notes = {};
-  return {
-    ...image,
-    index,
-    timeUs: index * 100_000,
-    utc: "2040-02-29T23:59:58.123456Z",
-    planes: [{ data: image.data }],
-    notes,
-    note: (values) => Object.assign(notes, values),
-    gray: () => ({ ...image, data: image.data.slice() }),
-    copy: () => frameOf(image, index),
-    release() {},
-  };
+  const record = { index, timeUs: index * 100_000, utc: "2040-02-29T23:59:58.123456Z", notes: {} };
+  return CapturedFrame.showing(record, image.planes ? image : pictureOf(image));
 }
 
 /** Starts a plugin, and collects the events and warnings that it sends. */

@@ -84,6 +84,17 @@ export function anyPicture(formats = RAW_FORMATS, side = fc.integer({ min: 1, ma
     }));
 }
 
+/** Black and white noise, of any size and anywhere in a picture of this size. */
+export function anyPatch(columns, rows) {
+  const edges = (side) =>
+    fc.tuple(fc.nat(side), fc.nat(side)).map((two) => two.sort((a, b) => a - b));
+  return fc.tuple(edges(columns), edges(rows), fc.nat()).map(([[x, right], [y, bottom], seed]) => {
+    const [width, height] = [right - x, bottom - y];
+    const data = noise(width * height, seed).map((level) => level < 128 ? 0 : 255);
+    return { x, y, width, height, data, step: 1, stride: width };
+  });
+}
+
 /** Checks a property with a fixed seed. */
 export function check(numRuns, ...property) {
   return fc.assert(fc.property(...property), { seed: 4, numRuns });
