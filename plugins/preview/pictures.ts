@@ -1,14 +1,15 @@
+import { recycle } from "../../base/copies.ts";
 import { messageOf } from "../../base/errors.ts";
-import type { Frame } from "../../capture/contract.ts";
-import { joinBytes } from "../../media/bytes.ts";
+import type { Frame, HeldFrame } from "../../capture/contract.ts";
 import { encodeJpeg } from "../../media/codecs/jpeg.ts";
-import { cleanJpeg, jpegFields } from "../../media/jpeg_segments.ts";
+import { cleanJpeg, findJpeg } from "../../media/jpeg_segments.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 
-/** A picture is followed by a rest this many times as long as it took: the capture comes first. */
+/** An encoding is followed by a rest this many times as long as it took: the capture comes first. */
 const REST_FACTOR = 2;
 
-type Viewer = (jpeg: Uint8Array | undefined) => void;
+/** Gets a JPEG in parts, which are valid only during the call; or nothing, if none will come. */
+export type Viewer = (jpeg: readonly Uint8Array[] | undefined) => void;
 
 /**
  * JPEGs on demand. A frame is touched only while a viewer waits for one, so a viewer who is still
@@ -30,34 +31,30 @@ export class LivePictures {
     this.#warn = warn;
   }
 
-  /** The next picture; `undefined` when `signal` ends the wait first. */
-  next(signal: AbortSignal): Promise<Uint8Array | undefined> {
-    return new Promise((resolve) => {
-      if (signal.aborted) return resolve(undefined);
-      const waiter: Viewer = (jpeg) => {
-        this.#waiters.delete(waiter);
-        signal.removeEventListener("abort", giveUp);
-        resolve(jpeg);
-      };
-      const giveUp = () => waiter(undefined);
-      signal.addEventListener("abort", giveUp);
-      this.#waiters.add(waiter);
-    });
+  /** Calls the viewer once, with the next picture. */
+  request(viewer: Viewer): void {
+    this.#waiters.add(viewer);
+  }
+
+  withdraw(viewer: Viewer): void {
+    this.#waiters.delete(viewer);
   }
 
   offer(frame: Frame): void {
     if (frame.format !== this.#format) this.#expect(frame.format);
     if (this.#waiters.size === 0 || this.problem || this.#work) return;
+    if (this.#isJpeg) {
+      const span = findJpeg(frame.data);
+      if (!span) return;
+      if (!span.fields) return this.#deliver(cleanJpeg(frame.data, span));
+    }
     const began = performance.now();
     if (began < this.#restsUntil) return;
-    this.#work = this.#jpegOf(frame)
-      .then((jpeg) => jpeg && this.#deliver(jpeg))
-      .catch((error) => this.#warn(`The preview left out a picture: ${messageOf(error)}`))
-      .finally(() => {
-        const now = performance.now();
-        this.#restsUntil = now + (now - began) * REST_FACTOR;
-        this.#work = undefined;
-      });
+    this.#work = this.#encode(frame).finally(() => {
+      const now = performance.now();
+      this.#restsUntil = now + (now - began) * REST_FACTOR;
+      this.#work = undefined;
+    });
   }
 
   /** Waits until no frame's memory is in use. */
@@ -80,20 +77,23 @@ export class LivePictures {
     if (this.problem) this.#warn(this.problem);
   }
 
-  async #jpegOf(frame: Frame): Promise<Uint8Array | undefined> {
-    if (this.#isJpeg && !jpegFields(frame.data)) {
-      const parts = cleanJpeg(frame.data);
-      return parts && joinBytes(parts);
-    }
-    const held = frame.hold();
+  async #encode(frame: Frame): Promise<void> {
+    let held: HeldFrame | undefined;
     try {
-      return await encodeJpeg(held, this.#quality);
+      held = frame.hold();
+      const jpeg = await encodeJpeg(held, this.#quality);
+      this.#deliver([jpeg]);
+      recycle(jpeg);
+    } catch (error) {
+      this.#warn(`The preview left out a picture: ${messageOf(error)}`);
     } finally {
-      held.release();
+      held?.release();
     }
   }
 
-  #deliver(jpeg: Uint8Array | undefined): void {
-    for (const waiter of [...this.#waiters]) waiter(jpeg);
+  #deliver(jpeg: readonly Uint8Array[] | undefined): void {
+    const waiters = [...this.#waiters];
+    this.#waiters.clear();
+    for (const waiter of waiters) waiter(jpeg);
   }
 }

@@ -1,8 +1,8 @@
 import { LIMITS } from "../../base/limits.ts";
-import { joinBytes } from "../../media/bytes.ts";
+import { joinBytes, totalLength } from "../../media/bytes.ts";
 import { type Access, refusalOf } from "./access.ts";
 import { PAGE } from "./page.ts";
-import type { LivePictures } from "./pictures.ts";
+import type { LivePictures, Viewer } from "./pictures.ts";
 import type { Status } from "./status.ts";
 
 const SNAPSHOT_WAIT_MS = 10_000;
@@ -19,6 +19,7 @@ const PAGE_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src '
 const ACTIONS = new Map([["stream", "/stream.mjpg"], ["snapshot", "/snapshot.jpg"]]);
 
 const encoder = new TextEncoder();
+const PART_END = encoder.encode(`\r\n--${BOUNDARY}\r\n`);
 
 function reply(body: BodyInit | null, type: string, headers = {}): Response {
   return new Response(body, { headers: { ...HEADERS, "content-type": type, ...headers } });
@@ -29,9 +30,9 @@ function refuse(status: number, reason: string, headers = {}): Response {
 }
 
 /** The boundary follows at once, since browsers show a picture only when they have seen it. */
-function partOf(jpeg: Uint8Array): Uint8Array {
-  const head = `Content-Type: image/jpeg\r\nContent-Length: ${jpeg.length}\r\n\r\n`;
-  return joinBytes([encoder.encode(head), jpeg, encoder.encode(`\r\n--${BOUNDARY}\r\n`)]);
+function partOf(jpeg: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const head = `Content-Type: image/jpeg\r\nContent-Length: ${totalLength(jpeg)}\r\n\r\n`;
+  return joinBytes([encoder.encode(head), ...jpeg, PART_END]);
 }
 
 /** Answers the preview's requests. */
@@ -39,7 +40,8 @@ export class Routes {
   readonly #access: Access;
   readonly #pictures: LivePictures;
   readonly #status: Status;
-  #viewers = 0;
+  /** Those of the stream. */
+  readonly #viewers = new Set<Viewer>();
 
   constructor(access: Access, pictures: LivePictures, status: Status) {
     this.#access = access;
@@ -48,7 +50,7 @@ export class Routes {
   }
 
   get hasViewers(): boolean {
-    return this.#viewers > 0;
+    return this.#viewers.size > 0;
   }
 
   /** `completed` settles when the response has been sent, or its reader has gone. */
@@ -65,7 +67,9 @@ export class Routes {
       case "/":
         return reply(PAGE, "text/html; charset=utf-8", { "content-security-policy": PAGE_POLICY });
       case "/status.json":
-        return Response.json(this.#status.describe(this.#viewers, problem), { headers: HEADERS });
+        return Response.json(this.#status.describe(this.#viewers.size, problem), {
+          headers: HEADERS,
+        });
       case "/snapshot.jpg":
         return problem ? refuse(501, problem) : this.#snapshot();
       case "/stream.mjpg":
@@ -75,35 +79,51 @@ export class Routes {
     }
   }
 
-  async #snapshot(): Promise<Response> {
-    const jpeg = await this.#pictures.next(AbortSignal.timeout(SNAPSHOT_WAIT_MS));
-    return jpeg
-      ? reply(joinBytes([jpeg]), "image/jpeg")
-      : refuse(503, "No frame reached the preview.");
+  #snapshot(): Promise<Response> {
+    return new Promise((resolve) => {
+      const viewer: Viewer = (jpeg) => {
+        clearTimeout(timer);
+        this.#pictures.withdraw(viewer);
+        resolve(
+          jpeg
+            ? reply(joinBytes(jpeg), "image/jpeg")
+            : refuse(503, "No frame reached the preview."),
+        );
+      };
+      const timer = setTimeout(() => viewer(undefined), SNAPSHOT_WAIT_MS);
+      this.#pictures.request(viewer);
+    });
   }
 
   #stream(request: Request, completed: Promise<void>): Response {
     const type = `multipart/x-mixed-replace; boundary=${BOUNDARY}`;
     if (request.method === "HEAD") return reply(null, type);
-    if (this.#viewers >= LIMITS.viewers) {
+    if (this.#viewers.size >= LIMITS.viewers) {
       return refuse(503, `The preview has its limit of ${LIMITS.viewers} viewers. Close one.`);
     }
-    this.#viewers++;
-    const gone = new AbortController();
-    const leave = () => {
-      if (!gone.signal.aborted) this.#viewers--;
-      gone.abort();
+    let parts: ReadableStreamDefaultController<Uint8Array>;
+    let sent: Uint8Array<ArrayBuffer> | undefined;
+    const viewer: Viewer = (jpeg) => {
+      if (!jpeg) return parts.close();
+      // The server has taken the last part, or it would not ask for this one. Left to the garbage
+      // collector, each would get fresh pages, whose faults are a quarter of the run's work.
+      sent?.buffer.transfer(0);
+      parts.enqueue(sent = partOf(jpeg));
     };
+    const leave = () => {
+      this.#viewers.delete(viewer);
+      this.#pictures.withdraw(viewer);
+    };
+    this.#viewers.add(viewer);
     completed.then(leave, leave);
-    const parts = new ReadableStream<Uint8Array>({
-      start: (controller) => controller.enqueue(encoder.encode(`--${BOUNDARY}\r\n`)),
-      pull: async (controller) => {
-        const jpeg = await this.#pictures.next(gone.signal);
-        if (jpeg) controller.enqueue(partOf(jpeg));
-        else controller.close();
+    const body = new ReadableStream<Uint8Array>({
+      start(controller) {
+        parts = controller;
+        parts.enqueue(encoder.encode(`--${BOUNDARY}\r\n`));
       },
+      pull: () => this.#viewers.has(viewer) ? this.#pictures.request(viewer) : parts.close(),
       cancel: leave,
     }, { highWaterMark: 0 });
-    return reply(parts, type);
+    return reply(body, type);
   }
 }

@@ -4,8 +4,10 @@ import { encodeJpeg } from "../../../media/codecs/jpeg.ts";
 import { FULL_RANGE_SRGB } from "../../../media/picture.ts";
 import { watch } from "../../../mod.ts";
 import { accessFor, addressOf, refusalOf } from "../../../plugins/preview/access.ts";
+import { LivePictures } from "../../../plugins/preview/pictures.ts";
 import createPreview from "../../../plugins/preview/preview.ts";
 import { run, sleep, until } from "../../support/cli.ts";
+import { assertSameBytes, concat, indexOfBytes } from "../../support/media.ts";
 import { startPreview } from "./stage.ts";
 
 const JPEG = await encodeJpeg({
@@ -77,6 +79,46 @@ Deno.test("a viewer who stops reading costs nothing, and holds up nobody", async
   const snapshot = await preview.showUntil(fetch(`${preview.origin}/snapshot.jpg`), MJPEG_FRAME);
   assert.equal((await snapshot.bytes()).length, JPEG.length);
   await preview[Symbol.asyncDispose]();
+});
+
+Deno.test("a waiting viewer gets every MJPEG frame, however quickly they come", () => {
+  const pictures = new LivePictures(80, assert.fail);
+  const seen = [];
+  for (let count = 0; count < 3; count++) {
+    pictures.request((jpeg) => seen.push(concat(...jpeg)));
+    pictures.offer(MJPEG_FRAME);
+  }
+  assert.equal(seen.length, 3);
+  for (const jpeg of seen) assertSameBytes(jpeg, JPEG);
+});
+
+Deno.test("a viewer who falls behind gets whole pictures", async () => {
+  await using preview = await startPreview();
+  const numbered = (n) =>
+    concat(JPEG.subarray(0, 2), [0xff, 0xfe, 0xff, 0xff], Array(0xfffd).fill(n), JPEG.subarray(2));
+  const response = await fetch(`${preview.origin}/stream.mjpg`);
+  for (let n = 0; n < 100; n++, await sleep(1)) preview.show({ format: "MJPG", data: numbered(n) });
+  const chunks = [];
+  const reading = response.body.pipeTo(
+    new WritableStream({ write: (chunk) => chunks.push(chunk) }),
+  );
+  const { reads } = preview.touched;
+  // The viewer has caught up once a frame is wanted again.
+  await until(() => {
+    preview.show({ format: "MJPG", data: numbered(100) });
+    return preview.touched.reads > reads;
+  });
+  await preview[Symbol.asyncDispose]();
+  await reading;
+  const body = concat(...chunks);
+  const numbers = [];
+  for (let at = 0; (at = indexOfBytes(body, [13, 10, 13, 10], at)) >= 0;) {
+    const expected = numbered(body[at + 10]);
+    assertSameBytes(body.subarray(at + 4, at += 4 + expected.length), expected);
+    numbers.push(expected[6]);
+  }
+  assert.ok(numbers.length > 1);
+  assert.equal(new Set(numbers).size, numbers.length);
 });
 
 Deno.test("viewers are limited, and one who leaves makes room", async () => {
