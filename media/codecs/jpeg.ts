@@ -15,18 +15,23 @@ interface Workspace {
   compressor?: Pick<TurboCompressor, "compress">;
 }
 
+/** How a picture is compressed, beside its quality. */
+export interface JpegOptions {
+  /** The picture's memory has to stay valid until this is called, or the promise settles. */
+  readonly onRead?: () => void;
+  /** Makes 4:2:0 of what would be 4:2:2, which is a quarter fewer blocks to compress. */
+  readonly prefers420?: boolean;
+}
+
 const workspaces = new Pool<Workspace>(MOST_AT_ONCE, () => ({
   pixels: new Uint8Array(),
 }));
 
-/**
- * Compresses a picture at a quality from 1 to 100. Calls may overlap, and then use every core.
- * The picture's memory has to stay valid until `onRead` is called, or the promise settles.
- */
+/** Compresses a picture at a quality from 1 to 100. Calls may overlap, and then use every core. */
 export async function encodeJpeg(
   picture: Picture,
   quality: number,
-  onRead?: () => void,
+  { onRead, prefers420 }: JpegOptions = {},
 ): Promise<Uint8Array> {
   const format = convertibleFormat(picture.format);
   // Nothing else may be awaited before `onRead`, or the frames of a burst would have to be copied.
@@ -38,7 +43,7 @@ export async function encodeJpeg(
     const source = sourceOf(picture, format, into);
     onRead?.();
     workspace.compressor ??= await newCompressor();
-    return await workspace.compressor.compress(source, quality);
+    return await workspace.compressor.compress(prefers420 ? as420(source) : source, quality);
   });
 }
 
@@ -72,4 +77,16 @@ function sourceOf(picture: Picture, format: PixelFormat, into?: Uint8Array): Jpe
     }
   }
   return { ...toRgb(picture, into), isPlanar: false, chroma };
+}
+
+/** Planes lose every other row of chroma, in place. */
+function as420(source: JpegSource): JpegSource {
+  const { data, isPlanar, width, height, chroma } = source;
+  if (chroma !== "422" || isPlanar && height % 2 !== 0) return source;
+  // Cb and Cr follow one another, and so are `2 * height` rows together.
+  const rowAt = (row: number): number => width * height + row * width / 2;
+  for (let row = 1; isPlanar && row < height; row++) {
+    data.copyWithin(rowAt(row), rowAt(2 * row), rowAt(2 * row + 1));
+  }
+  return { ...source, chroma: "420" };
 }

@@ -63,7 +63,7 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
   async jpeg(plan) {
     const { encodeJpeg } = await import("../../media/codecs/jpeg.ts");
     return async (picture, hints) => {
-      const jpeg = await encodeJpeg(picture, plan.quality ?? DEFAULT_JPEG_QUALITY, hints.onRead);
+      const jpeg = await encodeJpeg(picture, plan.quality ?? DEFAULT_JPEG_QUALITY, hints);
       return { ...codedJpeg(plan, picture, [jpeg], hints), recycle: () => recycle(jpeg) };
     };
   },

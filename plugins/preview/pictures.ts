@@ -81,7 +81,7 @@ export class LivePictures {
     let held: HeldFrame | undefined;
     try {
       held = frame.hold();
-      const jpeg = await encodeJpeg(held, this.#quality);
+      const jpeg = await encodeJpeg(held, this.#quality, { prefers420: true });
       this.#deliver([jpeg]);
       recycle(jpeg);
     } catch (error) {

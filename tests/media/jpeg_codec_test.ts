@@ -68,6 +68,16 @@ Deno.test("a JPEG is full-range BT.601 whatever it was made from", async () => {
   }));
 });
 
+Deno.test("4:2:2 becomes 4:2:0 if that is preferred", async () => {
+  for (const [format, width, height] of [["YUYV", 128, 96], ["YUYV", 127, 95], ["RGB3", 128, 96]]) {
+    const source = ramps(width, height);
+    const picture = convertPicture(source, format, colourOf("601", "limited"));
+    const jpeg = await encodeJpeg(picture, 95, { prefers420: true });
+    assertClose(await magickPixels(jpeg), source.planes[0].data, 8, format);
+    assert.equal(await identify(jpeg, "%[jpeg:sampling-factor]"), "2x2,1x1,1x1");
+  }
+});
+
 Deno.test("grey stays grey", async () => {
   const grey = toGray(ramps(33, 17));
   const jpeg = await encodeJpeg(pictureOf(grey), 95);
