@@ -38,35 +38,42 @@ export class ScanWriter {
   /** Takes over the bits from `start` to `end`. It is for the caller to set `dc`. */
   copy(source: DataView, start: number, end: number): void {
     const to = this.#interval = withRoom(this.#interval, this.#at + end - start >> 3);
-    let [at, latest] = [this.#at, this.#latest];
+    let at = this.#at, latest = this.#latest;
     for (; start < end; start += MOST_BITS) {
       const count = Math.min(MOST_BITS, end - start);
-      latest = put(to, at, latest, wordAt(source, start) >>> 32 - count, count);
+      latest = put(to, at, latest, bitsAt(source, start, count), count);
       at += count;
     }
-    [this.#at, this.#latest] = [at, latest];
+    this.#at = at;
+    this.#latest = latest;
   }
 
   /** Like `copy`, for the sound block at `start` and in other codes. Gives the position after it. */
   translate(source: DataView, start: number, read: BlockCoding, written: BlockCoding): number {
     const to = this.#interval = withRoom(this.#interval, this.#at >> 3);
+    const first = read.dc.decode(wordAt(source, start));
+    start += first >> 8;
+    this.#putSymbol(written.dc, first & 15);
+    this.#put(bitsAt(source, start, first & 15), first & 15);
+    start += first & 15;
+    // This loop is most of the work, so all that it needs is in local variables.
+    const table = read.ac, codes = written.ac.codes;
     let at = this.#at, latest = this.#latest;
-    let table = read.dc, codes = written.dc.codes;
-    for (let place = 0; place < COEFFICIENTS; table = read.ac, codes = written.ac.codes) {
+    for (let place = 1; place < COEFFICIENTS;) {
       const found = table.decode(wordAt(source, start));
       const symbol = found & 255, size = found & 15, code = codes[symbol]!;
       if (code === 0) this.#lacksCode = true;
-      const number = wordAt(source, start + (found >> 8)) >>> 1 >> 31 - size;
-      start += (found >> 8) + size;
+      start += found >> 8;
       let bits = code & 0xffff, count = code >> 16;
       if (count + size > MOST_BITS) {
         latest = put(to, at, latest, bits, count);
         at += count;
         bits = count = 0;
       }
-      latest = put(to, at, latest, bits << size | number, count + size);
+      latest = put(to, at, latest, bits << size | bitsAt(source, start, size), count + size);
       at += count + size;
-      if (size === 0 && place > 0 && symbol !== SIXTEEN_ZEROS) break;
+      start += size;
+      if (size === 0 && symbol !== SIXTEEN_ZEROS) break;
       place += (symbol >> 4) + 1;
     }
     this.#at = at;
@@ -141,4 +148,8 @@ function put(to: DataView, at: number, latest: number, bits: number, count: numb
 function withRoom(view: DataView<ArrayBuffer>, length: number): DataView<ArrayBuffer> {
   if (view.byteLength >= length + SPARE_BYTES) return view;
   return new DataView(view.buffer.transfer(2 * (length + SPARE_BYTES)));
+}
+
+function bitsAt(source: DataView, at: number, count: number): number {
+  return wordAt(source, at) >>> 1 >> 31 - count;
 }
