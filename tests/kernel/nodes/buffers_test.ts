@@ -47,7 +47,7 @@ Deno.test("buffers are prepared, added for a slow plugin, and removed again", as
   const results = [];
   await using camera = openOn(
     new FaultySystem({ after: (call) => results.push(call) }, kernel),
-    SMALL,
+    { ...SMALL, buffers: 6 },
     SINGLE,
   );
   let end;

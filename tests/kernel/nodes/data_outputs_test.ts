@@ -48,7 +48,8 @@ testInFolder("sliced VBI comes back through the driver's loop", async (folder) =
   const loop = /\w+_is_connected_to/g;
   const control = (await v4l2ctl(CAMERA, "-l")).match(loop).find((name) => /^s_video/.test(name));
   await v4l2ctl(CAMERA, "-i", "2", "-c", `${control}=2`);
-  // The loop is closed only while video goes through it too.
+  await v4l2ctl(CAMERA, "-v", "pixelformat=YUYV");
+  // The loop is closed only while video goes through it too, in one format at both ends.
   const stop = new AbortController();
   const others = [
     `play /dev/zero -d ${VIDEO_OUT} --fps 2`,
