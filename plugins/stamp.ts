@@ -1,8 +1,8 @@
 import { parseChoice, parseInteger } from "../base/values.ts";
 import type { Frame, HeldFrame, Plugin, PluginContext } from "../capture/contract.ts";
 import { isJpegColour } from "../media/codecs/jpeg_colour.ts";
-import { patchJpeg } from "../media/jpeg_patch.ts";
-import { findJpeg } from "../media/jpeg_segments.ts";
+import { patchJpeg } from "../media/jpeg/patch.ts";
+import { findJpeg } from "../media/jpeg/segments.ts";
 import { type Image, isOneField, type Orientation } from "../media/picture.ts";
 import type { CropArea, CropOf, PictureSize } from "../media/pixels/crop_area.ts";
 import { findFormat, pictureOf } from "../media/pixels/formats.ts";

@@ -1,6 +1,6 @@
 import { ERRNO } from "../../ffi/abi.ts";
 import { SystemError } from "../../ffi/system.ts";
-import { findJpeg } from "../../media/jpeg_segments.ts";
+import { findJpeg } from "../../media/jpeg/segments.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import { fieldCode, type Format } from "../../v4l2/format.ts";
 import type { Handle } from "../../v4l2/handle.ts";

@@ -2,8 +2,8 @@ import { DamagedJpegError, verifyJpeg } from "../../media/codecs/jpeg_decoder.ts
 import type { Picture } from "../../media/picture.ts";
 import { annexB, scanH264 } from "../../media/h264.ts";
 import { spsIn } from "../../media/h264/headers.ts";
-import { missingJpegEnd } from "../../media/jpeg_scan.ts";
-import { findJpeg, type JpegSpan } from "../../media/jpeg_segments.ts";
+import { missingJpegEnd } from "../../media/jpeg/scan.ts";
+import { findJpeg, type JpegSpan } from "../../media/jpeg/segments.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import { BUF_FLAG } from "../../v4l2/abi.ts";
 import type { Format } from "../../v4l2/format.ts";

@@ -1,6 +1,6 @@
 // Decoding a JPEG no larger than it is needed.
 
-import { findJpeg } from "../jpeg_segments.ts";
+import { findJpeg } from "../jpeg/segments.ts";
 import type { Picture } from "../picture.ts";
 import type { PictureSize } from "../pixels/crop_area.ts";
 import { pictureOf } from "../pixels/formats.ts";

@@ -2,7 +2,7 @@
 
 import { type JpegSource, TJSAMP } from "../../ffi/turbojpeg.ts";
 import { joinBytes } from "../bytes.ts";
-import { hasLength, START_OF_SCAN } from "../jpeg_syntax.ts";
+import { hasLength, START_OF_SCAN } from "../jpeg/syntax.ts";
 import type { Image } from "../picture.ts";
 import { loadBinary, LOADER } from "./jpeg_wasm_package.ts";
 import { type Request, serveEncoder, type WasmModule } from "./jpeg_worker.ts";

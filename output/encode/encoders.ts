@@ -3,7 +3,7 @@
 import { recycle } from "../../base/copies.ts";
 import { V4capError } from "../../base/errors.ts";
 import { type Provenance, withExif } from "../../media/exif.ts";
-import { cleanJpeg, findJpeg } from "../../media/jpeg_segments.ts";
+import { cleanJpeg, findJpeg } from "../../media/jpeg/segments.ts";
 import type { Picture } from "../../media/picture.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 import type { Plan } from "../plan.ts";

@@ -1,7 +1,7 @@
 import type { Frame, Stream } from "../../capture/contract.ts";
 import { isJpegColour } from "../../media/codecs/jpeg_colour.ts";
 import { prepareDecoder } from "../../media/codecs/jpeg_decoder.ts";
-import { jpegFields } from "../../media/jpeg_segments.ts";
+import { jpegFields } from "../../media/jpeg/segments.ts";
 import { isOneField, type Picture } from "../../media/picture.ts";
 import { findFormat, pictureOf } from "../../media/pixels/formats.ts";
 import type { Plan } from "../plan.ts";

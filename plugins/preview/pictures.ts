@@ -2,7 +2,7 @@ import { recycle } from "../../base/copies.ts";
 import { messageOf } from "../../base/errors.ts";
 import type { Frame, HeldFrame } from "../../capture/contract.ts";
 import { encodeJpeg } from "../../media/codecs/jpeg.ts";
-import { cleanJpeg, findJpeg } from "../../media/jpeg_segments.ts";
+import { cleanJpeg, findJpeg } from "../../media/jpeg/segments.ts";
 import { findFormat } from "../../media/pixels/formats.ts";
 
 /** An encoding is followed by a rest this many times as long as it took: the capture comes first. */

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Settling } from "../../jobs/settling.ts";
 import { prepareDecoder } from "../../media/codecs/jpeg_decoder.ts";
-import { findJpeg } from "../../media/jpeg_segments.ts";
+import { findJpeg } from "../../media/jpeg/segments.ts";
 import { allFormats, pictureOf, planeSizes } from "../../media/pixels/formats.ts";
 import { convertPicture } from "../../media/pixels/repack.ts";
 import { readLog, testInFolder, v4cap } from "../support/cli.ts";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { markerSearch } from "../../media/jpeg_markers.ts";
-import { cleanJpeg, findJpeg } from "../../media/jpeg_segments.ts";
-import { run } from "../support/cli.ts";
+import { markerSearch } from "../../../media/jpeg/markers.ts";
+import { cleanJpeg, findJpeg } from "../../../media/jpeg/segments.ts";
+import { run } from "../../support/cli.ts";
 import {
   assertSameBytes,
   concat,
@@ -11,7 +11,7 @@ import {
   sample,
   withoutSegment,
   withThumbnail,
-} from "../support/media.ts";
+} from "../../support/media.ts";
 
 const SEEDED = { seed: 1, numRuns: 500 };
 const [plain] = await jpegSamples();

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { missingJpegEnd } from "../../media/jpeg_scan.ts";
-import { run } from "../support/cli.ts";
-import { concat, jpegSamples } from "../support/media.ts";
+import { missingJpegEnd } from "../../../media/jpeg/scan.ts";
+import { run } from "../../support/cli.ts";
+import { concat, jpegSamples } from "../../support/media.ts";
 
 const noisy = async (options) =>
   (await run(`convert -seed 1 -size 99x75 plasma: -depth 8 ${options} jpeg:-`.split(" "))).bytes;

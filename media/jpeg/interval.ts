@@ -1,9 +1,9 @@
 // Steps through the Huffman codes between two markers of a JPEG, without making pixels.
 
-import type { BlockCoding } from "./jpeg_headers.ts";
-import type { HuffmanTable } from "./jpeg_huffman.ts";
-import { ENDS_BLOCK, LEAP_BITS, LEAP_LENGTH, LEAP_PLACES_SHIFT } from "./jpeg_leaps.ts";
-import { COEFFICIENTS, FILL, SIXTEEN_ZEROS } from "./jpeg_syntax.ts";
+import type { BlockCoding } from "./headers.ts";
+import type { HuffmanTable } from "./huffman.ts";
+import { ENDS_BLOCK, LEAP_BITS, LEAP_LENGTH, LEAP_PLACES_SHIFT } from "./leaps.ts";
+import { COEFFICIENTS, FILL, SIXTEEN_ZEROS } from "./syntax.ts";
 
 const LONGEST_DC_DIFFERENCE = 11;
 /** More than the longest block takes, so that the end need be checked only between blocks. */

@@ -1,6 +1,6 @@
 // Between the samples of a JPEG's block and its coefficients (annex A.3 of ITU-T T.81).
 
-import { BLOCK_SIDE, COEFFICIENTS } from "./jpeg_syntax.ts";
+import { BLOCK_SIDE, COEFFICIENTS } from "./syntax.ts";
 
 /** Samples are coded as their distance from this. */
 const MIDDLE = 128;

@@ -5,8 +5,8 @@ import {
   type HuffmanTable,
   huffmanTable,
   STANDARD_DEFINITIONS,
-} from "./jpeg_huffman.ts";
-import { leapsOf } from "./jpeg_leaps.ts";
+} from "./huffman.ts";
+import { leapsOf } from "./leaps.ts";
 import {
   APPLICATION_14,
   BASELINE_FRAME,
@@ -16,7 +16,7 @@ import {
   QUANTIZATION_TABLES,
   RESTART_INTERVAL,
   uint16,
-} from "./jpeg_syntax.ts";
+} from "./syntax.ts";
 
 const MOST_BLOCKS_IN_UNIT = 10;
 /** A block of 8-bit samples has a DC coefficient within ±1024. The rest allows for sloppy encoders. */

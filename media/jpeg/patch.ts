@@ -1,13 +1,13 @@
 // Laying a small grey picture over part of a JPEG. Only the blocks under it are decoded and coded
 // again: all others keep their coefficients, and as a rule their very bits.
 
-import { joinBytes } from "./bytes.ts";
-import { decodeBlock, encodeBlock } from "./jpeg_dct.ts";
-import { type UnitGrid, unitGridOf } from "./jpeg_grid.ts";
-import type { BlockCoding, JpegHeaders, ScanCoding } from "./jpeg_headers.ts";
-import { huffmanTable, STANDARD_DEFINITIONS, STANDARD_HUFFMAN_TABLES } from "./jpeg_huffman.ts";
-import type { IntervalReader } from "./jpeg_interval.ts";
-import { readScans } from "./jpeg_scan.ts";
+import { joinBytes } from "../bytes.ts";
+import { decodeBlock, encodeBlock } from "./dct.ts";
+import { type UnitGrid, unitGridOf } from "./grid.ts";
+import type { BlockCoding, JpegHeaders, ScanCoding } from "./headers.ts";
+import { huffmanTable, STANDARD_DEFINITIONS, STANDARD_HUFFMAN_TABLES } from "./huffman.ts";
+import type { IntervalReader } from "./interval.ts";
+import { readScans } from "./scan.ts";
 import {
   BLOCK_SIDE,
   COEFFICIENTS,
@@ -17,9 +17,9 @@ import {
   HUFFMAN_TABLES,
   START_OF_IMAGE,
   START_OF_SCAN,
-} from "./jpeg_syntax.ts";
-import { ScanWriter } from "./jpeg_writer.ts";
-import { chromaUnder, type Patch } from "./pixels/patch.ts";
+} from "./syntax.ts";
+import { ScanWriter } from "./writer.ts";
+import { chromaUnder, type Patch } from "../pixels/patch.ts";
 
 const writer = new ScanWriter();
 const coefficients = new Int16Array(COEFFICIENTS);

@@ -1,9 +1,9 @@
 // Steps through the scans of a progressive JPEG (annex G of ITU-T T.81), without making pixels.
 
-import type { ScanCoding } from "./jpeg_headers.ts";
-import type { HuffmanTable } from "./jpeg_huffman.ts";
-import type { IntervalReader } from "./jpeg_interval.ts";
-import { COEFFICIENTS } from "./jpeg_syntax.ts";
+import type { ScanCoding } from "./headers.ts";
+import type { HuffmanTable } from "./huffman.ts";
+import type { IntervalReader } from "./interval.ts";
+import { COEFFICIENTS } from "./syntax.ts";
 
 const LONGEST_RUN = 15;
 

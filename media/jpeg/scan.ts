@@ -2,17 +2,10 @@
 // cannot be asked: it reports only its first warning, passes over impossible blocks, and has the
 // same words for a camera's harmless surplus and for data that damage has left over.
 
-import { JpegHeaders, type ScanCoding } from "./jpeg_headers.ts";
-import { IntervalReader } from "./jpeg_interval.ts";
-import { ProgressiveReader } from "./jpeg_progressive.ts";
-import {
-  FILL,
-  FIRST_RESTART,
-  hasLength,
-  START_OF_IMAGE,
-  START_OF_SCAN,
-  uint16,
-} from "./jpeg_syntax.ts";
+import { JpegHeaders, type ScanCoding } from "./headers.ts";
+import { IntervalReader } from "./interval.ts";
+import { ProgressiveReader } from "./progressive.ts";
+import { FILL, FIRST_RESTART, hasLength, START_OF_IMAGE, START_OF_SCAN, uint16 } from "./syntax.ts";
 
 /** What reading a JPEG's scans found. */
 export interface ScanReport {

@@ -1,4 +1,4 @@
-import { isSensibleSize } from "../base/limits.ts";
+import { isSensibleSize } from "../../base/limits.ts";
 import {
   APPLICATION_0,
   BASELINE_FRAME,
@@ -14,9 +14,9 @@ import {
   START_OF_IMAGE,
   START_OF_SCAN,
   uint16,
-} from "./jpeg_syntax.ts";
-import { STANDARD_HUFFMAN_TABLES } from "./jpeg_huffman.ts";
-import { markerSearch } from "./jpeg_markers.ts";
+} from "./syntax.ts";
+import { STANDARD_HUFFMAN_TABLES } from "./huffman.ts";
+import { markerSearch } from "./markers.ts";
 
 /** Where a whole picture lies in a buffer. */
 export interface JpegSpan {

@@ -2,24 +2,24 @@
 
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { hasTurbojpeg } from "../../ffi/turbojpeg.ts";
+import { hasTurbojpeg } from "../../../ffi/turbojpeg.ts";
 import {
   DamagedJpegError,
   decodeJpeg,
   prepareDecoder,
   UnsupportedJpegError,
   verifyJpeg,
-} from "../../media/codecs/jpeg_decoder.ts";
-import { findJpeg } from "../../media/jpeg_segments.ts";
-import { run } from "../support/cli.ts";
+} from "../../../media/codecs/jpeg_decoder.ts";
+import { findJpeg } from "../../../media/jpeg/segments.ts";
+import { run } from "../../support/cli.ts";
 import {
   assertAlike,
   assertSameBytes,
   concat,
   indexOfBytes,
   withoutSegment,
-} from "../support/media.ts";
-import { MOVING, piecesOf, render } from "../support/scenes.ts";
+} from "../../support/media.ts";
+import { MOVING, piecesOf, render } from "../../support/scenes.ts";
 
 await prepareDecoder("MJPG");
 

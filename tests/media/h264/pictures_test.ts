@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { annexB, splitH264 } from "../../media/h264.ts";
-import { PresentationTimer } from "../../media/h264/presentation.ts";
-import { parseSps } from "../../media/h264/sps.ts";
-import { H264StillCollector } from "../../media/h264/still.ts";
-import { run } from "../support/cli.ts";
-import { bits, framesOf, nal, probeStream, se, ue, x264 } from "../support/h264.ts";
-import { concat } from "../support/media.ts";
+import { annexB, splitH264 } from "../../../media/h264.ts";
+import { PresentationTimer } from "../../../media/h264/presentation.ts";
+import { parseSps } from "../../../media/h264/sps.ts";
+import { H264StillCollector } from "../../../media/h264/still.ts";
+import { run } from "../../support/cli.ts";
+import { bits, framesOf, nal, probeStream, se, ue, x264 } from "../../support/h264.ts";
+import { concat } from "../../support/media.ts";
 
 const spsOf = async (params, filter) =>
   framesOf(await x264(params, { frames: 1, filter }))[0].picture.sps;

@@ -1,11 +1,11 @@
 // A JPEG's brightness at an eighth of its size is its DC coefficients, which the search for damage
 // reads anyway. No codec need read the picture a second time.
 
-import { type UnitGrid, unitGridOf } from "./jpeg_grid.ts";
-import type { BlockCoding } from "./jpeg_headers.ts";
-import type { ScanVisitor } from "./jpeg_scan.ts";
-import { BLOCK_SIDE } from "./jpeg_syntax.ts";
-import type { Image } from "./picture.ts";
+import { type UnitGrid, unitGridOf } from "./grid.ts";
+import type { BlockCoding } from "./headers.ts";
+import type { ScanVisitor } from "./scan.ts";
+import { BLOCK_SIDE } from "./syntax.ts";
+import type { Image } from "../picture.ts";
 
 /** The DC coefficients of the latest picture, in the order of coding. Kept for its memory. */
 let dcs = new Int16Array();

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { annexB, splitH264 } from "../../media/h264.ts";
-import { AccessUnitAssembler, LONGEST_ACCESS_UNIT } from "../../media/h264/access_units.ts";
-import { H264FrameAssembler } from "../../media/h264/frames.ts";
-import { unitsOf, x264 } from "../support/h264.ts";
-import { assertSameBytes, concat } from "../support/media.ts";
-import { piecesOf } from "../support/scenes.ts";
+import { annexB, splitH264 } from "../../../media/h264.ts";
+import { AccessUnitAssembler, LONGEST_ACCESS_UNIT } from "../../../media/h264/access_units.ts";
+import { H264FrameAssembler } from "../../../media/h264/frames.ts";
+import { unitsOf, x264 } from "../../support/h264.ts";
+import { assertSameBytes, concat } from "../../support/media.ts";
+import { piecesOf } from "../../support/scenes.ts";
 
 const PLAIN = await unitsOf(await x264("bframes=0:keyint=20"));
 const SLICED = await unitsOf(await x264("bframes=2:slices=3:aud=1:keyint=20"));

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { decodeJpeg, prepareDecoder } from "../../media/codecs/jpeg_decoder.ts";
-import { BlockMeans } from "../../media/jpeg_means.ts";
-import { readScans } from "../../media/jpeg_scan.ts";
-import { run } from "../support/cli.ts";
-import { assertAlike, assertSameBytes } from "../support/media.ts";
-import { MOVING, render } from "../support/scenes.ts";
+import { decodeJpeg, prepareDecoder } from "../../../media/codecs/jpeg_decoder.ts";
+import { BlockMeans } from "../../../media/jpeg/means.ts";
+import { readScans } from "../../../media/jpeg/scan.ts";
+import { run } from "../../support/cli.ts";
+import { assertAlike, assertSameBytes } from "../../support/media.ts";
+import { MOVING, render } from "../../support/scenes.ts";
 
 await prepareDecoder("MJPG");
 

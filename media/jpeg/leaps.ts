@@ -1,8 +1,8 @@
 // Most AC codes of a JPEG are a few bits long, so whoever needs no coefficients can leap over
 // several with one look-up.
 
-import type { HuffmanTable } from "./jpeg_huffman.ts";
-import { COEFFICIENTS, SIXTEEN_ZEROS } from "./jpeg_syntax.ts";
+import type { HuffmanTable } from "./huffman.ts";
+import { COEFFICIENTS, SIXTEEN_ZEROS } from "./syntax.ts";
 
 /** How many bits one look-up sees. */
 export const LEAP_BITS = 12;

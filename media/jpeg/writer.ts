@@ -1,9 +1,9 @@
 // Writes the coded data of a sequential JPEG: the reverse of `IntervalReader`.
 
-import type { BlockCoding } from "./jpeg_headers.ts";
-import type { HuffmanTable } from "./jpeg_huffman.ts";
-import { hasFill, wordAt } from "./jpeg_interval.ts";
-import { COEFFICIENTS, END_OF_BLOCK, FILL, SIXTEEN_ZEROS } from "./jpeg_syntax.ts";
+import type { BlockCoding } from "./headers.ts";
+import type { HuffmanTable } from "./huffman.ts";
+import { hasFill, wordAt } from "./interval.ts";
+import { COEFFICIENTS, END_OF_BLOCK, FILL, SIXTEEN_ZEROS } from "./syntax.ts";
 
 /** What a word has room for beside the bits of an unfinished byte. */
 const MOST_BITS = 24;

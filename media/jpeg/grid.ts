@@ -1,8 +1,8 @@
 // Where the blocks of a JPEG's coding units lie in its picture.
 
-import type { JpegHeaders } from "./jpeg_headers.ts";
-import { BLOCK_SIDE } from "./jpeg_syntax.ts";
-import type { Subsampling } from "./pixels/layout.ts";
+import type { JpegHeaders } from "./headers.ts";
+import { BLOCK_SIDE } from "./syntax.ts";
+import type { Subsampling } from "../pixels/layout.ts";
 
 /** The coding units of a scan that has all the components, of which the first is the largest. */
 export interface UnitGrid {

@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { verifyJpeg } from "../../media/codecs/jpeg_decoder.ts";
-import { patchJpeg } from "../../media/jpeg_patch.ts";
-import { findJpeg } from "../../media/jpeg_segments.ts";
-import { run } from "../support/cli.ts";
-import { assertSameBytes, concat, withoutSegment } from "../support/media.ts";
-import { anyPatch, check } from "../support/pixels.ts";
-import { MOVING, render } from "../support/scenes.ts";
+import { verifyJpeg } from "../../../media/codecs/jpeg_decoder.ts";
+import { patchJpeg } from "../../../media/jpeg/patch.ts";
+import { findJpeg } from "../../../media/jpeg/segments.ts";
+import { run } from "../../support/cli.ts";
+import { assertSameBytes, concat, withoutSegment } from "../../support/media.ts";
+import { anyPatch, check } from "../../support/pixels.ts";
+import { MOVING, render } from "../../support/scenes.ts";
 
 const [WIDTH, HEIGHT] = [123, 77];
 const SCENE = `${MOVING},scale=${WIDTH}:${HEIGHT},format=rgb24,noise=alls=30`;
