@@ -14,6 +14,8 @@ export const LIMITS = {
   writeQueueBytes: 512 * 2 ** 20,
   /** Microseconds by which sound can be moved, either way. */
   audioDelayUs: 10e6,
+  /** Microseconds of --every with sound, which waits in memory for the next picture. */
+  everyWithSoundUs: 60e6,
   /** Characters of JSON in the notes of one frame. */
   noteCharacters: 2 ** 20,
   /** Note columns in a CSV log. */

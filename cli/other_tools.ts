@@ -16,6 +16,8 @@ const THEIR_NAMES: Readonly<Record<string, string>> = {
   "--overwrite": "y",
   "--rotate": "rotation",
   "--flip": "hflip vflip",
+  "--crop": "vf filter:v",
+  "--scale": "vf filter:v",
   "--every": "l loop timelapse",
   "--segment": "segment_time",
   "--audio": "acodec c:a",

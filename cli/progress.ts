@@ -89,6 +89,7 @@ function liveLine(summary: Summary, { frames, durationUs, isStills }: ProgressSe
 /** A stage that tells the user how a run goes, and how it went. */
 export function progress(terminal: Terminal, settings: ProgressSettings): Plugin {
   let stream: Stream;
+  let written = 0;
   let timer: ReturnType<typeof setInterval> | undefined;
   return {
     name: "progress",
@@ -108,6 +109,7 @@ export function progress(terminal: Terminal, settings: ProgressSettings): Plugin
       }, REFRESH_MS);
     },
     event(event): void {
+      if (event.event === "file" && event.also === undefined) written += Number(event.frames);
       const warning = warningFor(event);
       const news = settings.quiet ? undefined : newsFor(event);
       if (warning) terminal.warn(warning);
@@ -119,7 +121,7 @@ export function progress(terminal: Terminal, settings: ProgressSettings): Plugin
       terminal.status("");
       const hasFailed = ["error", "stalled", "disconnected"].includes(summary.ended!);
       if (settings.quiet || (hasFailed && summary.frames === 0)) return;
-      terminal.say(summaryText(summary, stream, settings.isStills));
+      terminal.say(summaryText(summary, stream, settings.isStills, written));
     },
   };
 }

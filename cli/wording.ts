@@ -74,8 +74,16 @@ function filesText({ file, files, bytes }: Summary): string {
   return file === null ? "" : `${file === "-" ? "stdout" : file} (${bytesText(bytes)}): `;
 }
 
-/** The line that ends a run. The rate of a series of stills says nothing. */
-export function summaryText(summary: Summary, stream: Stream, isStills: boolean): string {
+/**
+ * The line that ends a run. The rate of a series of stills says nothing. `written` is how many of the
+ * frames are in the main output's files.
+ */
+export function summaryText(
+  summary: Summary,
+  stream: Stream,
+  isStills: boolean,
+  written: number,
+): string {
   const { frames, durationUs, fps, dropped, damaged } = summary;
   const pace = frames > 1 ? ` in ${durationText(durationUs)}, ${rateText(fps)}` : "";
   const what = isStills && frames > 0
@@ -83,8 +91,9 @@ export function summaryText(summary: Summary, stream: Stream, isStills: boolean)
       cameraName(stream.card)
     }`
     : `${counted(frames, "frame")}${pace}`;
+  const kept = summary.files > 0 && written < frames ? `, ${written} written` : "";
   const losses = isStills && dropped + damaged === 0 ? "" : `, ${lossesText(summary)}`;
-  return `${filesText(summary)}${what}${losses}${causeText(summary, stream)}${soundText(summary)}${
-    summary.also.map(extraText).join("")
-  }`;
+  return `${filesText(summary)}${what}${kept}${losses}${causeText(summary, stream)}${
+    soundText(summary)
+  }${summary.also.map(extraText).join("")}`;
 }

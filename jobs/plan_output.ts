@@ -58,6 +58,9 @@ export async function planOutput(file: string | undefined, options: OutputOption
     ? job === "snap" || (hasCounter(name) && segment === undefined)
     : STILL_TYPES.some((still) => still === type);
   const playRate = given(options.playFps, (rate) => parseRate(rate, "--play-fps"));
+  const retention = parseRetention(options);
+  // Under retention, a file whose name fits the pattern may be a stranger's.
+  const snapReplaces = job === "snap" && !(retention && isPattern(name));
   const plan: Plan = {
     name,
     type,
@@ -66,13 +69,13 @@ export async function planOutput(file: string | undefined, options: OutputOption
     // ffmpeg would decode a damaged frame without a word.
     verifies: Boolean(options.verify) || isStills || isConverted(type),
     timeoutUs: options.timeoutUs,
-    mayReplace: job === "snap" || overwrite || (job === "also" && isStills && !isPattern(name)),
+    mayReplace: snapReplaces || overwrite || (job === "also" && isStills && !isPattern(name)),
     codec: parseChoice("--codec", codec, ["auto", "copy", "mjpeg"]),
     quality: quality === undefined ? undefined : parseInteger("--quality", quality, 1, 100),
     segmentUs: segment === undefined ? undefined : parseDuration("--segment", segment),
     everyUs: given(options.every, (time) => parseDuration("--every", time)),
     playFps: playRate && playRate.frames / playRate.seconds,
-    retention: parseRetention(options),
+    retention,
     transform: parseTransform(options),
     sound: job === "record" ? parseSound(type, options) : undefined,
     signal,
@@ -157,7 +160,12 @@ function checkRoomForMany(plan: Plan, { job, count = 1 }: OutputOptions): void {
   );
 }
 
-function checkPace({ type, isStills, playFps, sound }: Plan): void {
+function checkPace({ type, isStills, everyUs = 0, playFps, sound }: Plan): void {
+  if (sound && everyUs > LIMITS.everyWithSoundUs) {
+    throw usage(
+      `Cannot use --audio with --every beyond ${LIMITS.everyWithSoundUs / 1e6} s: leave one out`,
+    );
+  }
   if (playFps === undefined) return;
   if (sound) {
     throw usage("Cannot use --audio with --play-fps, which changes the speed: leave one out");

@@ -120,6 +120,7 @@ export class Recovery {
     const failure = this.#foreseen(cause);
     if (isAbsence(failure)) emit("disconnected");
     if (!reconnect) throw failure;
+    if (failure.code === "stalled") emit("warning", { message: failure.message });
     const lostUs = monotonicUs();
     emit("reconnecting");
     // An open handle would keep the old number taken, and the kernel's memory with it.

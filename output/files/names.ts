@@ -18,6 +18,10 @@ const DATE_PLACEHOLDERS = /(%0\d{1,2}d|%[%a-zA-Z]|\{time\})/;
 export const isDatePattern = (name: string): boolean =>
   /%[YF]|%H%M/.test(name.replaceAll("%%", " "));
 
+/** Such as `%y%m%d`, which is no date pattern. */
+export const looksDated = (name: string): boolean =>
+  !isDatePattern(name) && /%[ymb]/.test(name) && name.includes("%d");
+
 /** The pieces of a name, in order. */
 export function partsOf(name: string): NamePart[] {
   const isDated = isDatePattern(name);

@@ -44,9 +44,12 @@ export class OpenFile {
     return followsSkip && timeUs - this.endUs > SHORTEST_MUTED_US;
   }
 
+  /** A B-frame that is shown before the file's first picture builds on one that the file lacks. */
+  canHold({ coding, timeUs }: PicturePacket): boolean {
+    return !coding || timeUs >= this.#startUs;
+  }
+
   async write(packet: PicturePacket): Promise<void> {
-    // A B-frame that is shown before the file's first picture builds on one that the file lacks.
-    if (packet.coding && packet.timeUs < this.#startUs) return packet.release();
     if (this.#sound) {
       if (this.isLeftOutBefore(packet)) this.#sound.mute(this.endUs, packet.timeUs);
       await this.#writeSound(this.#sound, packet.timeUs);

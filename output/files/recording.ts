@@ -76,7 +76,13 @@ export class Recording implements Writer {
       this.#closed = this.#close(last, hasBreak ? last.endUs : packet.timeUs);
       this.#closed.catch(this.#parts.context.fail);
     }
-    await (this.#file ??= await this.#open(packet)).write(packet);
+    const file = this.#file ??= await this.#open(packet);
+    if (file.canHold(packet)) return await file.write(packet);
+    packet.release();
+    this.#parts.context.warn(
+      "B-frames at the start of a file are left out, as they build on a picture before it. " +
+        "Set the camera to closed groups of pictures, or to no B-frames",
+    );
   }
 
   async finish(): Promise<void> {

@@ -2,7 +2,7 @@ import type { PluginContext } from "../../capture/contract.ts";
 import type { Plan } from "../plan.ts";
 import { createFolders } from "./folders.ts";
 import { isInUse, whenUnused } from "./in_use.ts";
-import { FileNames, isPattern } from "./names.ts";
+import { FileNames, isPattern, looksDated } from "./names.ts";
 import type { Retention } from "./retention/retention.ts";
 
 /** The files of one output: names each, makes its folder, announces it, and has the oldest deleted. */
@@ -13,6 +13,9 @@ export class FileSeries {
   readonly #retention: Retention | undefined;
 
   static async open(plan: Plan, context: PluginContext): Promise<FileSeries> {
+    if (looksDated(plan.name)) {
+      context.warn(`In ${plan.name}, %d counts files. For a date, put %Y, %F or %H%M in the name`);
+    }
     if (!plan.retention) return new FileSeries(plan, context, 0);
     const [{ Retention }, { nextCounter }] = await Promise.all([
       import("./retention/retention.ts"),

@@ -2,9 +2,13 @@ import type { SoundSummary } from "../../base/summary.ts";
 import type { PluginContext } from "../../capture/contract.ts";
 import { openSoundTrack, type SoundSettings } from "../../capture/sound/open_track.ts";
 import type { SoundTrack } from "../../capture/sound/track.ts";
+import { monotonicUs } from "../../ffi/clock.ts";
 import type { AudioTrack } from "../../media/containers/track.ts";
 import { FileSound } from "./file_sound.ts";
 import { SoundStore } from "./sound_store.ts";
+
+/** With --every, the last picture can last for minutes after the run has ended. Its sound does not. */
+const LONGEST_TAIL_US = 100_000;
 
 /** A run's sound, from the microphone to what each file takes of it. */
 export class RunSound {
@@ -40,7 +44,8 @@ export class RunSound {
 
   /** Waits for the sound up to a monotonic instant, if a file needs that, and lets the microphone go. */
   async stop(untilUs: number | undefined): Promise<void> {
-    await this.#microphone.stop(untilUs ?? 0).finally(() => this.#store.finish());
+    const endUs = Math.min(untilUs ?? 0, monotonicUs() + LONGEST_TAIL_US);
+    await this.#microphone.stop(endUs).finally(() => this.#store.finish());
     if (untilUs === undefined || !this.#microphone.figures().isSilent) return;
     this.#warn(
       `The microphone ${this.#microphone.device} gave only silence. Check that it is not muted, as with alsamixer`,

@@ -13,8 +13,9 @@ const SILENCE_S = 1;
 export class SoundStore {
   /** Where each file that is being written has got to. Nothing before the earliest is needed. */
   readonly readers = new Set<{ readonly position: number }>();
-  /** The position up to which samples have come; `Infinity` once no more will. */
+  /** The position up to which samples have come. */
   end = -Infinity;
+  #isFinished = false;
   readonly #blocks: { readonly start: number; readonly data: Int16Array }[] = [];
   readonly #silence: Int16Array;
   #change = Promise.withResolvers<void>();
@@ -39,11 +40,12 @@ export class SoundStore {
   }
 
   finish(): void {
-    this.#reach(Infinity);
+    this.#isFinished = true;
+    this.#change.resolve();
   }
 
   async until(position: number): Promise<void> {
-    while (this.end < position) await this.#change.promise;
+    while (this.end < position && !this.#isFinished) await this.#change.promise;
   }
 
   /** Some samples from `from` on, and none from `to` on. What is not kept is silence. */

@@ -15,6 +15,7 @@ Deno.test("another tool's flag gets exit 2 and the name of ours", async () => {
     "record -i /dev/video0": "--device",
     "record -video_size 640x480": "--size",
     "record -size 640x480": "--size",
+    "record -vf scale=640:-1": "--scale",
     "snap -s 640x480": "--size",
     "snap --resolution=640x480": "--size",
     "snap -r 640x480": "--size",
@@ -36,6 +37,11 @@ testInFolder("a date pattern makes its folders, and --rotate takes -90 and 0", a
     "120",
     "160",
   ]);
+});
+
+testInFolder("a name that only looks like a date pattern earns a warning", async (folder) => {
+  const { stderr } = await cli(`snap ${folder}/%y%m%d.jpg -d virtual --size 160x120 --skip 0`);
+  assert.match(stderr, /%d counts files/);
 });
 
 testInFolder(

@@ -50,6 +50,15 @@ testInFolder("frames are access units, however the buffers cut them", async (fol
   }
 });
 
+testInFolder("B-frames that a segment cannot begin with are reported", async (folder) => {
+  const stream = await x264("bframes=2:b-adapt=0:open-gop=1:keyint=12:scenecut=0");
+  const camera = cameraIn(folder, "H264", await unitsOf(stream));
+  const { stderr } = await camera("record %d.mkv --frames 40 --segment 50ms");
+  let written = 0;
+  for (const name of filesIn(folder)) written += (await probe(`${folder}/${name}`)).times.length;
+  assert.match(stderr, new RegExp(`B-frames at the start.*40 frames.*, ${written} written`, "s"));
+});
+
 testInFolder("B-frames are shown in the order of their pictures", async (folder) => {
   const stream = await x264("bframes=2:b-adapt=0");
   const camera = cameraIn(folder, "H264", await unitsOf(stream));

@@ -90,6 +90,26 @@ testInFolder("each extra output has its own rate, shape and files", async (folde
   );
 });
 
+testInFolder("the last line tells how many frames the main file has", async (folder) => {
+  const { stderr } = await cli(
+    `record ${folder}/a.mkv ${FLAGS} --every 200ms --frames 3 --also ${folder}/b.mkv`,
+  );
+  assert.match(stderr, /a\.mkv .*, 3 written/);
+});
+
+testInFolder("snap --keep passes over a stranger's file", async (folder) => {
+  const strangers = `${folder}/${new Date().getFullYear()}.jpg`;
+  Deno.writeTextFileSync(strangers, "mine");
+  const { file } = await snap("virtual", `${folder}/%Y.jpg`, { ...SMALL, skip: 0, keep: "7d" });
+  assert.deepEqual([Deno.readTextFileSync(strangers), file.slice(-6)], ["mine", "-1.jpg"]);
+});
+
+testInFolder("with --every, the sound ends when the run does", async (folder) => {
+  const options = { every: "1m", duration: "500ms", audio: "virtual" };
+  const { summary } = await recorded(`${folder}/a.mkv`, options);
+  assert.deepEqual([summary.sound.gaps, summary.bytes < 1e6], [0, true]);
+});
+
 testInFolder("a still can have a thumbnail", async (folder) => {
   await snap("virtual", `${folder}/a.jpg`, {
     ...SMALL,
@@ -160,6 +180,7 @@ testInFolder("options that cannot work are exit 2, and nothing is written", asyn
     "a.mkv --crop 400x100": /320x240/,
     "a.mkv --also @b.jpg,crop=100x100+300+0": /320x240/,
     "a.mkv --also @b.jpg,rotate=90": /--also/,
+    "a.mkv --every 10m --audio virtual": /beyond 60 s/,
     "a.mkv --also @b.jpg,every=soon": /--every.*--also/,
     "a.mkv --also @a.mkv": /two outputs/,
     "a.mkv --keep 3": /pattern/,

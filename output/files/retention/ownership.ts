@@ -1,7 +1,9 @@
 // Telling a file that v4cap wrote from another under the same name.
 
-/** The bytes of an unfinished file that are compared. A muxer changes them only as it finishes. */
-export const HEAD_BYTES = 1024;
+/** An unfinished file is known by its first bytes, up to this many. */
+export const HEAD_BYTES = 2048;
+/** A muxer rewrites these as it finishes, so they count only until there are enough others. */
+const HEADER_BYTES = 1024;
 
 /** What is remembered of a file. */
 export interface FileMark {
@@ -13,7 +15,7 @@ export interface FileMark {
   /** These two are left out where the file system does not keep them. */
   readonly createdMs?: number;
   readonly inode?: number;
-  /** Of an unfinished file: the digest of its first `bytes`, up to `HEAD_BYTES`. */
+  /** Of an unfinished file: a digest from its first `bytes`. */
   readonly head?: string;
 }
 
@@ -32,7 +34,8 @@ async function digestOfHead(path: string, bytes: number): Promise<string> {
   using file = await Deno.open(path);
   const head = new Uint8Array(Math.min(bytes, HEAD_BYTES));
   const length = head.length && (await file.read(head) ?? 0);
-  const digest = await crypto.subtle.digest("SHA-256", head.subarray(0, length));
+  const start = bytes < HEAD_BYTES ? 0 : HEADER_BYTES;
+  const digest = await crypto.subtle.digest("SHA-256", head.subarray(start, length));
   return new DataView(digest).getBigUint64(0).toString(16);
 }
 

@@ -153,6 +153,14 @@ testInFolder(
   },
 );
 
+testInFolder("a file is still ours if its run ended as the header was rewritten", async (dir) => {
+  const { begin, retention } = await start(dir, "%d.mkv", ALL);
+  await begin("0.mkv", 5000);
+  await retention.close();
+  Deno.writeFileSync(`${dir}/0.mkv`, new Uint8Array(6000).fill(7, 0, 100));
+  assert.deepEqual(await session(dir, "%d.mkv", { keep: 1 }, "1.mkv"), ["0.mkv"]);
+});
+
 testInFolder("a damaged or edited ledger costs only its bad lines", async (dir) => {
   await session(dir, "in/%d.jpg", ALL, "in/0.jpg", "in/1.jpg");
   const [page] = pages(`${dir}/in`);
