@@ -8,31 +8,25 @@ import { cannotWrite } from "../bytes/write_errors.ts";
 import { type Ffmpeg, findFfmpeg, startFfmpeg } from "../ffmpeg_program.ts";
 import type { Plan } from "../plan.ts";
 import { filtersFor } from "../transform.ts";
+import { codingDelay } from "./coding_delay.ts";
+import { x264Settings } from "./x264_settings.ts";
 
 const words = (text: string) => text.split(" ");
 
 const INPUT = words("-f matroska -probesize 32 -analyzeduration 0 -fpsprobesize 0 -i pipe:0");
 
-const MP4_FLAGS = "+empty_moov+default_base_moof+frag_keyframe";
-
-/** Both are written half a second at a time, so that a cut-off file plays. */
-const CONTAINERS = {
-  mp4: words(
-    `-f mp4 -movflags ${MP4_FLAGS} -frag_duration 500000 ` +
-      "-video_track_timescale 90000 -flush_packets 1",
-  ),
-  webm: words("-f webm -cluster_time_limit 500 -flush_packets 1"),
-};
-
 /** Each with its rate factor at the usual quality, and the factor's change for a step of quality. */
 const ENCODERS = {
-  mp4: { args: words("-c:v libx264 -preset veryfast -tune zerolatency"), factor: 23, step: 0.35 },
+  mp4: { args: words("-c:v libx264 -preset veryfast"), factor: 23, step: 0.35 },
   webm: {
+    // At this speed, a look-ahead saves VP9 nothing.
     args: words("-c:v libvpx-vp9 -deadline realtime -cpu-used 8 -row-mt 1 -lag-in-frames 0 -b:v 0"),
     factor: 32,
     step: 0.4,
   },
 };
+/** In pictures for a pipe, whose reader may join late, and in seconds for a file. */
+const KEYFRAME_SPACING = { pipe: 60, file: 10 };
 const USUAL_QUALITY = 75;
 
 /** Opens a queue for Matroska, which ffmpeg turns into the file at `path`. */
@@ -59,24 +53,60 @@ export async function prepareFfmpeg(plan: Plan, type: "mp4" | "webm"): Promise<O
   const version = Number(stated?.[1] ?? Infinity);
   const keepTimes = [version < 5.1 ? "-vsync" : "-fps_mode", "passthrough"];
   return (path, handlers, { tracks: [video, audio] }) => {
+    const { pictures, fragmentMs } = codingDelay(plan, video);
+    const isCopied = copiesH264(plan, video);
+    // Each further thread of the H.264 decoder holds a picture.
+    const decoding = video.format === "H264" && !isCopied ? Math.floor(pictures / 4) : 0;
+    // AAC starts with 1024 samples of its own, and B-frames make decoding start before 0.
+    const hasLeadIn = audio !== undefined || (!isCopied && pictures > 0);
     const args = [
+      ...words(`-threads ${1 + decoding}`),
       ...INPUT,
       ...keepTimes,
-      ...encoding(plan, type, video),
-      ...CONTAINERS[type],
+      // ffmpeg does not take every place to start for a keyframe, and would wait for one.
+      ...isCopied
+        ? words("-c:v copy -copyinkf")
+        : encoding(plan, type, video, pictures - decoding, version),
+      ...container(type, fragmentMs, hasLeadIn),
       ...audio ? soundEncoding(type, audio, version) : [],
     ];
     return (plan.isStream ? convertToStream : convertToFile)(path, args, handlers);
   };
 }
 
-function encoding({ quality, transform }: Plan, type: "mp4" | "webm", track: VideoTrack): string[] {
+/** Both types are written a fragment at a time, so that a cut-off file plays. */
+function container(type: "mp4" | "webm", fragmentMs: number, hasLeadIn: boolean): string[] {
+  if (type === "webm") return words(`-f webm -cluster_time_limit ${fragmentMs} -flush_packets 1`);
+  // An edit list leaves the lead-in out, and takes `delay_moov`.
+  const flags = `+empty_moov+default_base_moof+frag_keyframe${hasLeadIn ? "+delay_moov" : ""}`;
+  // To ffmpeg, a duration of 0 is no limit.
+  const fragmentUs = Math.max(1, 1000 * fragmentMs);
+  return words(
+    `-f mp4 -movflags ${flags} -frag_duration ${fragmentUs} ` +
+      "-video_track_timescale 90000 -flush_packets 1",
+  );
+}
+
+function copiesH264({ type, quality, transform }: Plan, { format }: VideoTrack): boolean {
+  const isChanged = quality !== undefined || (transform && filtersFor(transform).length > 0);
+  return format === "H264" && type === "mp4" && !isChanged;
+}
+
+/** `waiting` is how many pictures the encoder may hold. */
+function encoding(
+  plan: Plan,
+  type: "mp4" | "webm",
+  track: VideoTrack,
+  waiting: number,
+  version: number,
+): string[] {
+  const { quality, transform, isStream } = plan;
   const isH264 = track.format === "H264";
   // Every other format has been transformed before it gets here.
   const changes = isH264 && transform ? filtersFor(transform) : [];
-  const isCopied = isH264 && type === "mp4" && changes.length === 0 && quality === undefined;
-  // ffmpeg does not take every place to start for a keyframe, and would wait for one.
-  if (isCopied) return words("-c:v copy -copyinkf");
+  // Below a picture a second, going by time would make most of them keyframes.
+  const fps = Math.max(1, track.fps ?? 30);
+  const spacing = isStream ? KEYFRAME_SPACING.pipe : Math.round(KEYFRAME_SPACING.file * fps);
   const { args, factor, step } = ENCODERS[type];
   const filters = [
     ...changes,
@@ -88,8 +118,9 @@ function encoding({ quality, transform }: Plan, type: "mp4" | "webm", track: Vid
   const { matrix, primaries, transfer } = colourCodes(track.colour);
   return [
     ...args,
+    ...type === "mp4" ? words(x264Settings(waiting, fps, version)) : [],
     ...words(`-crf ${Math.round(factor + (USUAL_QUALITY - (quality ?? USUAL_QUALITY)) * step)}`),
-    ...words(`-g 60 -enc_time_base 1:90000 -vf ${filters.join()}`),
+    ...words(`-g ${spacing} -enc_time_base 1:90000 -vf ${filters.join()}`),
     ...words(`-colorspace ${matrix} -color_primaries ${primaries} -color_trc ${transfer}`),
     ...words("-color_range tv"),
   ];
@@ -97,8 +128,7 @@ function encoding({ quality, transform }: Plan, type: "mp4" | "webm", track: Vid
 
 function soundEncoding(type: "mp4" | "webm", { channels }: AudioTrack, version: number): string[] {
   const stereo = `-ac ${Math.min(channels, 2)}`;
-  // AAC starts with 1024 samples of its own. An edit list leaves them out, and takes `delay_moov`.
-  if (type === "mp4") return words(`-c:a aac ${stereo} -movflags ${MP4_FLAGS}+delay_moov`);
+  if (type === "mp4") return words(`-c:a aac ${stereo}`);
   // Players subtract Opus's own 6.5 ms from its stamps. Before version 6, ffmpeg did not add them.
   return words(`-c:a libopus ${stereo}${version < 6 ? " -af asetpts=PTS+0.0065/TB" : ""}`);
 }
