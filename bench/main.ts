@@ -4,23 +4,33 @@
 
 import { measureFallback } from "./fallback.ts";
 import { measureGrowth } from "./growth.ts";
+import { measureSync } from "./guest/sync.ts";
+import { measureTiming } from "./guest/timing.ts";
+import { measureUsbCosts } from "./guest/usb_costs.ts";
 import { compareIoMethods } from "./io_methods.ts";
 import { JOBS } from "./jobs.ts";
 import { measureLatency } from "./latency.ts";
 import { measurePlugins } from "./plugins.ts";
 import { demand } from "./programs.ts";
 import { compareTools } from "./races.ts";
+import { measureCosts } from "./running/costs.ts";
+import { RUNNING_JOBS } from "./running/jobs.ts";
+import { compareLeftRunning } from "./running/races.ts";
 import { openWorkshop } from "./workshop.ts";
 
 const FURTHER = {
+  costs: measureCosts,
   fallback: measureFallback,
   plugins: measurePlugins,
   latency: measureLatency,
   io: compareIoMethods,
+  timing: measureTiming,
+  sync: measureSync,
+  "usb-costs": measureUsbCosts,
   growth: measureGrowth,
 };
 
-const names = [...JOBS.map(({ name }) => name), ...Object.keys(FURTHER)];
+const names = [...[...RUNNING_JOBS, ...JOBS].map(({ name }) => name), ...Object.keys(FURTHER)];
 const unknown = Deno.args.find((name) => !names.includes(name));
 if (unknown) {
   console.error(`No part is named ${unknown}: choose from ${names.join(", ")}`);
@@ -28,9 +38,17 @@ if (unknown) {
 }
 const chosen = Deno.args.length > 0 ? Deno.args : names;
 
-await demand("ffmpeg", "fswebcam", "time", "v4l2-ctl");
-await using workshop = await openWorkshop();
+const running = RUNNING_JOBS.filter(({ name }) => chosen.includes(name));
 const jobs = JOBS.filter(({ name }) => chosen.includes(name));
+
+await demand(
+  "ffmpeg",
+  "time",
+  ...running.length > 0 ? ["curl", "motion", "ustreamer"] as const : [],
+  ...jobs.length > 0 ? ["fswebcam", "v4l2-ctl"] as const : [],
+);
+await using workshop = await openWorkshop();
+if (running.length > 0) await compareLeftRunning(workshop, running);
 if (jobs.length > 0) await compareTools(workshop, jobs);
 for (const [name, measure] of Object.entries(FURTHER)) {
   if (!chosen.includes(name)) continue;

@@ -4,9 +4,12 @@ export const ROOT = `${import.meta.dirname}/..`;
 
 const PACKAGE_OF = {
   "cc": "gcc",
+  "curl": "curl",
   "ffmpeg": "ffmpeg",
   "fswebcam": "fswebcam",
+  "motion": "motion",
   "time": "time",
+  "ustreamer": "ustreamer",
   "v4l2-ctl": "v4l-utils",
 } as const;
 

@@ -1,5 +1,5 @@
-// A million frames with a log and a plugin, from a camera that is unplugged a hundred times.
-// Fails if descriptors, mappings or memory grow.
+// A million frames recorded with sound, a second output, retention, a log and a plugin, from a camera
+// that is unplugged a hundred times. Fails if descriptors, mappings or memory grow.
 //
 //   deno task soak
 
@@ -15,6 +15,7 @@ const FRAMES = 1_000_000;
 const RECONNECTS = 100;
 const FRAMES_A_CONNECTION = Math.ceil(FRAMES / (RECONNECTS + 1));
 const ENODEV = 19;
+const KEPT_FILES = 3;
 
 /** How much each may grow. The runtime's own mappings come and go with its heap. */
 const ALLOWANCES: readonly [keyof Resources, string, number][] = [
@@ -26,11 +27,18 @@ const ALLOWANCES: readonly [keyof Resources, string, number][] = [
 
 await demand("ffmpeg");
 await using workshop = await openWorkshop();
-const webcam = await plugIn(workshop.folder, { format: "YUYV", size: "640x480", fps: 0 });
+const webcam = await plugIn(workshop.folder, { format: "MJPG", size: "320x240", fps: 0 });
 const log = `${workshop.folder}/soak.jsonl`;
 const probe = `${import.meta.dirname}/probes/resources.ts,at=${FRAMES_A_CONNECTION >> 1}`;
 const flags = ["--frames", `${FRAMES}`, "--reconnect", "--plugin", probe, "--log", log, "--json"];
-const { stdout } = await run([...workshop.v4cap, "watch", "-d", webcam.path, ...flags], {
+const [films, stills] = [`${workshop.folder}/films`, `${workshop.folder}/stills`];
+for (const folder of [films, stills]) await Deno.mkdir(folder);
+const outputs = [
+  ...[`${films}/%06d.mkv`, "--audio", "virtual", "--segment", "1s", "--keep", `${KEPT_FILES}`],
+  ...["--also", `${stills}/%06d.jpg,every=100ms,scale=160x,keep=${KEPT_FILES}`],
+];
+const command = [...workshop.v4cap, "record", "-d", webcam.path, ...outputs, ...flags];
+const { stdout } = await run(command, {
   ...webcam.env,
   FAKECAM_FAULTS: `${FRAMES_A_CONNECTION}-${FRAMES_A_CONNECTION}:errno=${ENODEV}`,
 });
@@ -40,6 +48,19 @@ const logged = (await notesIn(log, "first")).length;
 const { frames } = JSON.parse(stdout);
 console.log(`${frames} frames, ${logged} in the log, ${samples.length - 1} reconnects`);
 if (frames !== FRAMES || logged !== FRAMES || samples.length !== RECONNECTS + 1) Deno.exitCode = 1;
+
+for (const [folder, streams] of [[films, "video,audio"], [stills, "video"]] as const) {
+  const names = [...Deno.readDirSync(folder)].map(({ name }) => name).sort();
+  console.log(`Kept ${names.join(", ")}`);
+  if (names.length !== KEPT_FILES) Deno.exitCode = 1;
+  for (const name of names) {
+    const path = `${folder}/${name}`;
+    await run(["ffmpeg", "-xerror", "-i", path, "-f", "null", "-"]);
+    const types = ["-show_entries", "stream=codec_type", "-of", "csv=p=0"];
+    const found = (await run(["ffprobe", ...types, path])).stdout.trim().split("\n").join();
+    if (found !== streams) throw new Error(`${path} has ${found}, not ${streams}`);
+  }
+}
 
 const tenth = RECONNECTS / 10;
 const rows = ALLOWANCES.map(([key, title, allowance]) => {

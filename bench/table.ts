@@ -12,3 +12,7 @@ export function printTable(title: string, head: readonly string[], rows: string[
 export function verdict(isMet: boolean): string {
   return isMet ? "met" : "missed";
 }
+
+export function percent(share: number): string {
+  return `${(100 * share).toFixed(1)}%`;
+}
