@@ -46,6 +46,8 @@ export async function workShift(workshop: Workshop, setting: Setting, tool: Tool
   const command = [...tool.name === "v4cap" ? workshop.v4cap : [tool.name], ...tool.args(order)];
   const awakens = setting.scene === "awakening";
   try {
+    // The first start of a bundle compiles it, which takes memory of its own.
+    await run([...workshop.v4cap, "--version"]);
     // No run pays for the disk's work on the one before.
     await run(["sync", "--file-system", folder]);
     const [load] = await Promise.all([
