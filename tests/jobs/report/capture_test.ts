@@ -1,12 +1,14 @@
 // Reports on the logs of real captures.
 
 import assert from "node:assert/strict";
-import { report } from "../../../mod.ts";
+import { record, report } from "../../../mod.ts";
 import { snakeCased } from "../../../plugins/log/snake_case.ts";
 import { readLog, ROOT, run, testInFolder, V4CAP, v4cap } from "../../support/cli.ts";
 import { dataOf } from "./logs.ts";
 
-const FIGURES = ["frames", "dropped", "damaged", "duration_us", "fps", "jitter_us", "latency_us"];
+const FIGURES = "frames dropped damaged duration_us fps jitter_us latency_us timing delay_us".split(
+  " ",
+);
 const BLOCKING_PLUGIN = `export default {
   frame({ index }) {
     if (index === 2) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);
@@ -41,6 +43,14 @@ testInFolder("`report --json` equals the summary of a capture that lost frames",
 });
 
 // These two files are never made again: they stand for the logs that people have kept.
+testInFolder("frames that --every leaves out are no low rate", async (folder) => {
+  const log = `${folder}/a.jsonl`;
+  await record("virtual", `${folder}/a.mkv`, { size: "160x120", every: "100ms", frames: 6, log });
+  const { verdict } = await report(log, null);
+  assert.doesNotMatch(verdict.join(" "), /rate was low|dim light/);
+  assert.match(verdict.join(" "), /left out on purpose/);
+});
+
 testInFolder("logs of version 1 always open", async (folder) => {
   for (const name of ["log_v1.jsonl", "log_v1.csv"]) {
     const result = await report(`${ROOT}/tests/fixtures/${name}`, `${folder}/a.html`);
@@ -51,5 +61,7 @@ testInFolder("logs of version 1 always open", async (folder) => {
   const log = `${ROOT}/tests/fixtures/log_v1.jsonl`;
   const { summary } = readLog(log);
   const result = snakeCased(await report(log, null));
-  for (const name of FIGURES) assert.deepEqual(result[name], summary[name], name);
+  for (const name of FIGURES.filter((name) => name in summary)) {
+    assert.deepEqual(result[name], summary[name], name);
+  }
 });
