@@ -17,9 +17,9 @@ const FRAMES_A_CONNECTION = Math.ceil(FRAMES / (RECONNECTS + 1));
 const ENODEV = 19;
 const KEPT_FILES = 3;
 
-/** How much each may grow. The runtime's own mappings come and go with its heap. */
+/** How much each may grow. Descriptors come and go with files, and mappings with the heap. */
 const ALLOWANCES: readonly [keyof Resources, string, number][] = [
-  ["descriptors", "Descriptors", 0],
+  ["descriptors", "Descriptors", 0.1],
   ["buffers", "Mapped buffers", 0],
   ["mappings", "All mappings", 0.1],
   ["mebibytes", "Resident MiB", 0.1],
@@ -27,7 +27,8 @@ const ALLOWANCES: readonly [keyof Resources, string, number][] = [
 
 await demand("ffmpeg");
 await using workshop = await openWorkshop();
-const webcam = await plugIn(workshop.folder, { format: "MJPG", size: "320x240", fps: 0 });
+// Larger frames would flood the disk, and memory would then show the longest queue for it.
+const webcam = await plugIn(workshop.folder, { format: "MJPG", size: "160x120", fps: 0 });
 const log = `${workshop.folder}/soak.jsonl`;
 const probe = `${import.meta.dirname}/probes/resources.ts,at=${FRAMES_A_CONNECTION >> 1}`;
 const flags = ["--frames", `${FRAMES}`, "--reconnect", "--plugin", probe, "--log", log, "--json"];
@@ -35,7 +36,7 @@ const [films, stills] = [`${workshop.folder}/films`, `${workshop.folder}/stills`
 for (const folder of [films, stills]) await Deno.mkdir(folder);
 const outputs = [
   ...[`${films}/%06d.mkv`, "--audio", "virtual", "--segment", "1s", "--keep", `${KEPT_FILES}`],
-  ...["--also", `${stills}/%06d.jpg,every=100ms,scale=160x,keep=${KEPT_FILES}`],
+  ...["--also", `${stills}/%06d.jpg,every=100ms,scale=80x,keep=${KEPT_FILES}`],
 ];
 const command = [...workshop.v4cap, "record", "-d", webcam.path, ...outputs, ...flags];
 const { stdout } = await run(command, {
@@ -50,7 +51,8 @@ console.log(`${frames} frames, ${logged} in the log, ${samples.length - 1} recon
 if (frames !== FRAMES || logged !== FRAMES || samples.length !== RECONNECTS + 1) Deno.exitCode = 1;
 
 for (const [folder, streams] of [[films, "video,audio"], [stills, "video"]] as const) {
-  const names = [...Deno.readDirSync(folder)].map(({ name }) => name).sort();
+  const names = [...Deno.readDirSync(folder)].filter(({ isFile }) => isFile).map(({ name }) => name)
+    .sort();
   console.log(`Kept ${names.join(", ")}`);
   if (names.length !== KEPT_FILES) Deno.exitCode = 1;
   for (const name of names) {
