@@ -11,9 +11,14 @@ export function writeControlFile(path: string, text: string): void {
     if (old && !old.isFile) return Deno.writeTextFileSync(target, text);
     // Renaming would get around a file's own write protection.
     if (old) Deno.openSync(target, { write: true }).close();
-    Deno.writeTextFileSync(draft, text, { createNew: true, mode: old?.mode ?? undefined });
-    using written = Deno.openSync(draft);
-    written.syncSync();
+    using file = Deno.openSync(draft, {
+      write: true,
+      createNew: true,
+      mode: old?.mode ?? undefined,
+    });
+    const bytes = new TextEncoder().encode(text);
+    for (let at = 0; at < bytes.length;) at += file.writeSync(bytes.subarray(at));
+    file.syncSync();
     Deno.renameSync(draft, target);
   } catch (error) {
     if (statOf(draft)) Deno.removeSync(draft);

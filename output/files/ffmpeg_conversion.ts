@@ -57,8 +57,8 @@ export async function prepareFfmpeg(plan: Plan, type: "mp4" | "webm"): Promise<O
     const isCopied = copiesH264(plan, video);
     // Each further thread of the H.264 decoder holds a picture.
     const decoding = video.format === "H264" && !isCopied ? Math.floor(pictures / 4) : 0;
-    // AAC starts with 1024 samples of its own, and B-frames make decoding start before 0.
-    const hasLeadIn = audio !== undefined || (!isCopied && pictures > 0);
+    // B-frames make decoding start before 0.
+    const hasLeadIn = isCopied || pictures > 0;
     const args = [
       ...words(`-threads ${1 + decoding}`),
       ...INPUT,
@@ -128,7 +128,9 @@ function encoding(
 
 function soundEncoding(type: "mp4" | "webm", { channels }: AudioTrack, version: number): string[] {
   const stereo = `-ac ${Math.min(channels, 2)}`;
-  if (type === "mp4") return words(`-c:a aac ${stereo}`);
+  // AAC starts with 1024 samples of its own. Not every reader heeds an edit list that hides them, so
+  // they take the place of the first 1024.
+  if (type === "mp4") return words(`-c:a aac ${stereo} -af atrim=start_sample=1024`);
   // Players subtract Opus's own 6.5 ms from its stamps. Before version 6, ffmpeg did not add them.
   return words(`-c:a libopus ${stereo}${version < 6 ? " -af asetpts=PTS+0.0065/TB" : ""}`);
 }

@@ -46,13 +46,21 @@ export async function hear(path) {
     ? 0
     : await firstTime(path, "a") - await firstTime(path, "v");
   const tones = [];
-  let lastLoud = 0;
+  // A tone that is heard at once may have begun before the file.
+  let lastLoud = rate * 0.1;
   for (let at = 0; at < samples.length; at++) {
     if (Math.abs(samples[at]) < 3000) continue;
     if (at - lastLoud > rate / 100) tones.push(offsetUs + at * 1e6 / rate);
     lastLoud = at;
   }
-  return { codec, rate: Number(rate), samples, tones, lengthUs: samples.length * 1e6 / rate };
+  return {
+    codec,
+    rate: Number(rate),
+    offsetUs,
+    samples,
+    tones,
+    lengthUs: samples.length * 1e6 / rate,
+  };
 }
 
 /** How late each tone is, in ms. They truly begin at whole seconds of the monotonic clock. */

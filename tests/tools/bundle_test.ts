@@ -20,6 +20,16 @@ testInFolder("deno task build", async (folder, { step }) => {
     await assertFinishesOnSigterm(v4cap, options);
   });
 
+  // It inlines a variable that is read only once, and the resource then stays open.
+  await step("the minifier has kept every `using`", async () => {
+    const plain = `${folder}/plain.js`;
+    await run([DENO, "bundle", "--output", plain, "cli/main.ts"], { cwd: ROOT });
+    // Neighbours count once, since the minifier joins them into one declaration.
+    const count = (path) =>
+      Deno.readTextFileSync(path).match(/(\busing [\w$]+ ?=[^;]*;\s*)+/g).length;
+    assert.equal(count(bundle), count(plain));
+  });
+
   await step("it is a command, with the flags of the other ways to install", async () => {
     const PATH = `${DENO.slice(0, DENO.lastIndexOf("/"))}:/usr/bin`;
     assert.match((await run([bundle, "--version"], { env: { PATH } })).stdout, /^v4cap \d/);

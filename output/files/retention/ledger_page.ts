@@ -53,8 +53,9 @@ export class LedgerPage {
   /** The marks, oldest first. `undefined` if another run has the page, or its version is unknown. */
   async marks(): Promise<ReadonlyMap<string, FileMark> | undefined> {
     if (this.#marks) return this.#marks;
-    using file = await this.#lock();
-    if (file) await this.#read();
+    // The bundle's minifier would drop a `using` whose variable is read only once.
+    const file = await this.#lock();
+    if (file) await this.#read().finally(() => file.close());
     return this.#marks;
   }
 

@@ -31,6 +31,7 @@ for (const [type, codec] of Object.entries({ mkv: "pcm_s16le", mp4: "aac", webm:
     const { frames, summary } = await recorded(`${folder}/a.${type}`, { duration: "2.3s" });
     const sound = await hear(`${folder}/a.${type}`);
     assertInStep(sound, frames[0].instantUs, 2);
+    assert.ok(Math.abs(sound.offsetUs) < 1500, `the tracks start ${sound.offsetUs} µs apart`);
     assert.ok(Math.abs(sound.lengthUs - summary.durationUs) < 50_000, `${sound.lengthUs}`);
     assert.deepEqual([sound.codec, summary.sound.rate, summary.sound.gaps], [codec, 48_000, 0]);
   });
