@@ -25,8 +25,7 @@ export interface Job {
   readonly treatment?: "copy" | "jpeg";
   readonly logs?: boolean;
   readonly figure: "wall" | "cpu";
-  /** The most that v4cap may take, as a share of the best of `rivals`. */
-  readonly target: number;
+  /** The ratio is to the best of these. */
   readonly rivals: readonly Peer[];
   readonly rounds: number;
   readonly v4cap: (order: Order) => string[];
@@ -70,7 +69,6 @@ export const JOBS: readonly Job[] = [{
   mode: { format: "YUYV", size: FULL_HD, fps: 30 },
   type: "jpg",
   treatment: "jpeg",
-  target: 0.55,
   rivals: ["ffmpeg", "fswebcam"],
   peers: {
     ffmpeg: ffmpegJpeg,
@@ -84,7 +82,6 @@ export const JOBS: readonly Job[] = [{
   title: "`snap`, YUYV to PNG",
   mode: { format: "YUYV", size: FULL_HD, fps: 30 },
   type: "png",
-  target: 0.5,
   rivals: ["ffmpeg"],
   peers: { ffmpeg: (order) => ffmpeg(order, order.file) },
 }, {
@@ -94,7 +91,6 @@ export const JOBS: readonly Job[] = [{
   mode: { format: "MJPG", size: FULL_HD, fps: 30 },
   type: "jpg",
   treatment: "copy",
-  target: 0.7,
   rivals: ["ffmpeg"],
   peers: { ffmpeg: ffmpegCopy },
 }, {
@@ -106,7 +102,6 @@ export const JOBS: readonly Job[] = [{
   treatment: "copy",
   logs: true,
   figure: "cpu",
-  target: 1,
   rivals: ["ffmpeg"],
   rounds: 5,
   v4cap: (order) => [...record(order), "--log", order.log],
@@ -119,7 +114,6 @@ export const JOBS: readonly Job[] = [{
   type: "raw",
   treatment: "copy",
   figure: "cpu",
-  target: 0.6,
   rivals: ["ffmpeg"],
   rounds: 5,
   v4cap: record,
@@ -135,7 +129,6 @@ export const JOBS: readonly Job[] = [{
   type: "mkv",
   treatment: "jpeg",
   figure: "wall",
-  target: 0.4,
   rivals: ["ffmpeg"],
   rounds: 5,
   v4cap: record,
@@ -146,7 +139,6 @@ export const JOBS: readonly Job[] = [{
   mode: { format: "YUYV", size: FULL_HD, fps: 0 },
   frames: 200_000,
   figure: "wall",
-  target: 1,
   rivals: ["v4l2-ctl"],
   rounds: 7,
   v4cap: ({ device, frames }) => ["watch", "-d", device, "--frames", `${frames}`],

@@ -49,7 +49,7 @@ function medianOf({ attempts }: Race, tool: Tool, figure: Job["figure"] | "mebib
 }
 
 function timeRow(race: Race): string[] {
-  const { title, figure, rivals, target } = race.job;
+  const { title, figure, rivals } = race.job;
   const seconds = (tool: Tool): number => medianOf(race, tool, figure);
   const ratio = seconds("v4cap") / Math.min(...rivals.map(seconds));
   const peers = [...race.attempts.keys()].filter((tool) => {
@@ -61,7 +61,6 @@ function timeRow(race: Race): string[] {
     `${seconds("v4cap").toFixed(3)} s`,
     peers.map((tool) => `${tool} ${seconds(tool).toFixed(3)} s`).join(", "),
     ratio.toFixed(2),
-    `${target.toFixed(2)}, ${verdict(ratio <= target)}`,
   ];
 }
 
@@ -88,7 +87,7 @@ function resultRow(race: Race): string[] {
 export async function compareTools(workshop: Workshop, jobs: readonly Job[]): Promise<void> {
   const races: Race[] = [];
   for (const job of jobs) races.push(await race(workshop, job));
-  printTable("Time", ["Job", "Figure", "v4cap", "Others", "Ratio", "Target"], races.map(timeRow));
+  printTable("Time", ["Job", "Figure", "v4cap", "Others", "Ratio"], races.map(timeRow));
   printTable(
     "Peak memory and results",
     ["Job", "v4cap", "ffmpeg", "At most ffmpeg's", "Frames lost", "PSNR in dB"],

@@ -26,6 +26,12 @@ export class ReadQueue extends CopyingQueue {
     this.#isJpeg = findFormat(format.format)?.kind === "jpeg";
   }
 
+  /** The buffer that was used last is used next, so the reserve takes neither memory nor cache. */
+  override enqueue(buffer: Buffer): void {
+    buffer.queued = true;
+    this.line.splice(1, 0, buffer);
+  }
+
   /** The first read starts the capture, and fails as `STREAMON` would. */
   start(): void {
     this.#readMore();
