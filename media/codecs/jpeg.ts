@@ -3,7 +3,7 @@
 import { hasTurbojpeg, type JpegSource, TurboCompressor } from "../../ffi/turbojpeg.ts";
 import type { Picture } from "../picture.ts";
 import { prepareDecoder, toGray, toRgb } from "../pixels/convert.ts";
-import type { PixelFormat } from "../pixels/formats.ts";
+import { pictureOf, type PixelFormat } from "../pixels/formats.ts";
 import { chromaOf, splitYuv, SUBSAMPLING } from "../pixels/planar.ts";
 import { convertibleFormat, woven } from "../pixels/planes.ts";
 import { matrixOf } from "../pixels/ycbcr.ts";
@@ -45,6 +45,12 @@ export async function encodeJpeg(
     workspace.compressor ??= await newCompressor();
     return await workspace.compressor.compress(prefers420 ? as420(source) : source, quality);
   });
+}
+
+/** Loads the libraries, or starts the embedded encoder, so that no frame has to wait for that. */
+export async function prepareEncoder(): Promise<void> {
+  const data = new Uint8Array(16 * 16 * 2);
+  await encodeJpeg(pictureOf({ format: "YUYV", width: 16, height: 16, data }), 90);
 }
 
 function makeRoom(workspace: Workspace, width: number, height: number): void {

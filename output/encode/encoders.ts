@@ -61,7 +61,8 @@ const LOADERS: Readonly<Record<Method, (plan: Plan) => Encode | Promise<Encode>>
   },
 
   async jpeg(plan) {
-    const { encodeJpeg } = await import("../../media/codecs/jpeg.ts");
+    const { encodeJpeg, prepareEncoder } = await import("../../media/codecs/jpeg.ts");
+    await prepareEncoder();
     return async (picture, hints) => {
       const jpeg = await encodeJpeg(picture, plan.quality ?? DEFAULT_JPEG_QUALITY, hints);
       return { ...codedJpeg(plan, picture, [jpeg], hints), recycle: () => recycle(jpeg) };
