@@ -3,6 +3,8 @@
 // WebAssembly vector instructions that look at 16 bytes at a time.
 
 const WINDOW_BYTES = 32 * 1024;
+/** Some processors copy several times slower when source and target are a few bytes out of step. */
+const ALIGNMENT = 64;
 
 /** The body of `skip(at)`, which gives the first 16 bytes from `at` on in which a marker starts. */
 // deno-fmt-ignore
@@ -57,7 +59,7 @@ export function markerSearch(bytes: Uint8Array): (from: number) => number {
   return (from) => {
     while (from < bytes.length - 1) {
       if (from >= start + length - 1) {
-        start = from;
+        start = from - from % ALIGNMENT;
         length = Math.min(WINDOW_BYTES, bytes.length - start);
         window.set(bytes.subarray(start, start + length));
         // A marker after the last byte ends every search.
