@@ -7,6 +7,8 @@ export interface Mode {
   readonly size: string;
   /** 0 gives a frame whenever one is asked for. */
   readonly fps: number;
+  /** MJPG with the standard Huffman tables, as webcams send it, and not a set for each picture. */
+  readonly hasStandardTables?: boolean;
 }
 
 export interface Webcam extends Mode {

@@ -29,14 +29,15 @@ async function filmIn(folder: string, mode: Mode): Promise<Film> {
 
 /** Draws a scene, unless `parent` has it already. */
 export async function shoot(parent: string, mode: Mode, scene: Scene): Promise<Film> {
-  const { format, size, fps } = mode;
-  const folder = `${parent}/films/${scene}-${size}-${format}`;
+  const { format, size, fps, hasStandardTables } = mode;
+  const tables = hasStandardTables ? ["-huffman", "default"] : [];
+  const folder = `${parent}/films/${[scene, size, format, ...tables].join("-")}`;
   if (!await Deno.stat(folder).catch(() => false)) {
     await Deno.mkdir(folder, { recursive: true });
     const source = `testsrc2=size=${size}:rate=${fps}${SOURCES[scene]},${LENS_AND_SENSOR}`;
     const drawing = ["-f", "lavfi", "-i", source, "-frames:v", `${LOOP_FRAMES}`];
     const files = ["-f", "image2", "-start_number", "0", `${folder}/%04d`];
-    await run(["ffmpeg", ...drawing, ...ENCODING[format], ...files]);
+    await run(["ffmpeg", ...drawing, ...ENCODING[format], ...tables, ...files]);
   }
   return filmIn(folder, mode);
 }

@@ -105,6 +105,14 @@ const PREVIEW: Pick<RunningJob, "scene" | "type" | "v4cap" | "peer"> = {
   },
 };
 
+const STAMP = {
+  scene: "still",
+  type: "mkv",
+  target: 0.55,
+  v4cap: record("--plugin", "stamp"),
+  peer: ffmpeg("-vf", CLOCK_TEXT, "-c:v", "mjpeg", "-q:v", "3"),
+} as const;
+
 export const RUNNING_JOBS: readonly RunningJob[] = [{
   ...MP4,
   name: "mp4-still",
@@ -127,14 +135,15 @@ export const RUNNING_JOBS: readonly RunningJob[] = [{
   v4cap: record("--plugin", "motion"),
   peer: MOTION,
 }, {
+  ...STAMP,
   name: "stamp",
   title: "`record --plugin stamp`, 1080p MJPG",
   mode: { format: "MJPG", size: FULL_HD, fps: 30 },
-  scene: "still",
-  type: "mkv",
-  target: 0.55,
-  v4cap: record("--plugin", "stamp"),
-  peer: ffmpeg("-vf", CLOCK_TEXT, "-c:v", "mjpeg", "-q:v", "3"),
+}, {
+  ...STAMP,
+  name: "stamp-webcam",
+  title: "The same, with the standard Huffman tables",
+  mode: { format: "MJPG", size: FULL_HD, fps: 30, hasStandardTables: true },
 }, {
   ...PREVIEW,
   name: "preview-mjpg",
