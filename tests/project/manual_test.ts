@@ -36,7 +36,7 @@ Deno.test("every link in the manual leads to a file and a heading", () => {
   assert.ok(links.length > 20);
   for (const link of links) {
     Deno.statSync(link);
-    const heading = new RegExp(`^#+ ${link.hash.slice(1).replaceAll("-", ".")}$`, "im");
+    const heading = new RegExp(`^#+ ${link.hash.slice(1).replaceAll("-", ",?[ -]")}$`, "im");
     if (link.hash) assert.match(Deno.readTextFileSync(link), heading, link.href);
   }
 });
