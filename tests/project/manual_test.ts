@@ -28,6 +28,12 @@ for (const example of examples({ needsKernel: false })) {
   });
 }
 
+/** The anchors that GitHub gives the headings of a page. */
+function anchorsOf(page) {
+  return [...Deno.readTextFileSync(page).matchAll(/^#+ (.+)$/gm)]
+    .map(([, heading]) => `#${heading.toLowerCase().replace(/[^\w -]/g, "").replaceAll(" ", "-")}`);
+}
+
 Deno.test("every link in the manual leads to a file and a heading", () => {
   const links = PAGES.flatMap((page) =>
     [...Deno.readTextFileSync(`${ROOT}/${page}`).matchAll(/\]\((?!http)(.+?)\)/g)]
@@ -36,7 +42,6 @@ Deno.test("every link in the manual leads to a file and a heading", () => {
   assert.ok(links.length > 20);
   for (const link of links) {
     Deno.statSync(link);
-    const heading = new RegExp(`^#+ ${link.hash.slice(1).replaceAll("-", ",?[ -]")}$`, "im");
-    if (link.hash) assert.match(Deno.readTextFileSync(link), heading, link.href);
+    if (link.hash) assert.ok(anchorsOf(link).includes(link.hash), link.href);
   }
 });
