@@ -1,5 +1,5 @@
-// A million frames recorded with sound, a second output, retention, a log and a plugin, from a camera
-// that is unplugged a hundred times. Fails if descriptors, mappings or memory grow.
+// Four million frames recorded with sound, a second output, retention, a log and a plugin, from a
+// camera that is unplugged 400 times. Fails if descriptors, mappings or memory grow.
 //
 //   deno task soak
 
@@ -11,8 +11,9 @@ import { printTable, verdict } from "./table.ts";
 import { plugIn } from "./webcam.ts";
 import { openWorkshop } from "./workshop.ts";
 
-const FRAMES = 1_000_000;
-const RECONNECTS = 100;
+/** Memory takes about a million frames to level off, so a shorter run shows only that rise. */
+const FRAMES = 4_000_000;
+const RECONNECTS = 400;
 const FRAMES_A_CONNECTION = Math.ceil(FRAMES / (RECONNECTS + 1));
 const ENODEV = 19;
 const KEPT_FILES = 3;
