@@ -23,6 +23,15 @@ function putLast(marks: Map<string, FileMark>, mark: FileMark): void {
   marks.set(mark.name, mark);
 }
 
+/** Closing alone would leave the lock with a child process that is between its fork and its exec. */
+function unlockAndClose(file: Deno.FsFile): void {
+  try {
+    file.unlockSync();
+  } finally {
+    file.close();
+  }
+}
+
 export class LedgerPage {
   readonly path: string;
   #totals = { files: 0, bytes: 0 };
@@ -53,9 +62,8 @@ export class LedgerPage {
   /** The marks, oldest first. `undefined` if another run has the page, or its version is unknown. */
   async marks(): Promise<ReadonlyMap<string, FileMark> | undefined> {
     if (this.#marks) return this.#marks;
-    // The bundle's minifier would drop a `using` whose variable is read only once.
     const file = await this.#lock();
-    if (file) await this.#read().finally(() => file.close());
+    if (file) await this.#read().finally(() => unlockAndClose(file));
     return this.#marks;
   }
 
@@ -118,10 +126,14 @@ export class LedgerPage {
     if (this.#file) return false;
     if (!await lookAtFile(this.path)) return true;
     if (this.#marks?.size !== 0) return false;
-    using file = await this.#lock();
-    if (file && (await file.stat()).size === this.#size) {
-      await Deno.remove(this.path);
-      return true;
+    const file = await this.#lock();
+    try {
+      if (file && (await file.stat()).size === this.#size) {
+        await Deno.remove(this.path);
+        return true;
+      }
+    } finally {
+      if (file) unlockAndClose(file);
     }
     // Another run has added to it.
     this.unload();
@@ -129,7 +141,7 @@ export class LedgerPage {
   }
 
   close(): void {
-    this.#file?.close();
+    if (this.#file) unlockAndClose(this.#file);
     this.#file = undefined;
   }
 

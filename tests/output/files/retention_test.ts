@@ -38,6 +38,17 @@ async function session(folder, pattern, options, ...names) {
   return run.deleted;
 }
 
+function descriptorOf(path) {
+  for (const { name } of Deno.readDirSync("/proc/self/fd")) {
+    try {
+      if (Deno.readLinkSync(`/proc/self/fd/${name}`) === path) return Number(name);
+    } catch {
+      // Another test has closed it since.
+    }
+  }
+  assert.fail(`${path} is not open`);
+}
+
 const listing = (folder) => globSync("**/*", { cwd: folder }).sort();
 const pages = (folder) => globSync(`${folder}/.v4cap-ledger-*/*`).sort();
 const ALL = { keep: 99999 };
@@ -200,4 +211,22 @@ testInFolder("--min-free deletes all that it may, and then fails", async (dir) =
   await run.retention.close();
   assert.deepEqual(listing(dir), ["2.mkv"]);
   assert.deepEqual(run.failures.map(({ exitCode }) => exitCode), [5]);
+});
+
+testInFolder("a child process that shares the ledger's descriptor keeps no lock", async (dir) => {
+  const libc = Deno.dlopen("libc.so.6", {
+    dup: { parameters: ["i32"], result: "i32" },
+    close: { parameters: ["i32"], result: "i32" },
+  });
+  const run = await start(dir, "%d.jpg", ALL);
+  await run.write("0.jpg");
+  // A child has such a copy from its fork until its exec.
+  const copy = libc.symbols.dup(descriptorOf(Deno.realPathSync(pages(dir)[0])));
+  try {
+    await run.retention.close();
+    assert.deepEqual(await session(dir, "%d.jpg", { keep: 1 }, "1.jpg"), ["0.jpg"]);
+  } finally {
+    libc.symbols.close(copy);
+    libc.close();
+  }
 });
