@@ -1,6 +1,7 @@
 // What /dev and sysfs tell about media devices and the nodes of their entities.
 
-import { namesIn, textOf, usbDeviceOf } from "./nodes.ts";
+import { namesIn } from "../base/look_up.ts";
+import { textOf, usbDeviceOf } from "./nodes.ts";
 
 /** The way between paths and device numbers, which are written as `81:3`. */
 export interface DeviceFiles {

@@ -1,18 +1,7 @@
 // What sysfs and procfs tell about device nodes.
 
-/** The value of a look-up that may fail for any reason, such as a missing permission. */
-function orNothing<T>(lookUp: () => T): T | undefined {
-  try {
-    return lookUp();
-  } catch {
-    return undefined;
-  }
-}
-
-/** The names in a folder; none if it cannot be read. */
-export function namesIn(folder: string): string[] {
-  return orNothing(() => Array.from(Deno.readDirSync(folder), ({ name }) => name)) ?? [];
-}
+import { namesIn, orNothing } from "../base/look_up.ts";
+import { descriptorsOf, processIds } from "../base/processes.ts";
 
 /** The trimmed text of a file, if it can be read. */
 export function textOf(path: string): string | undefined {
@@ -75,13 +64,8 @@ export function serialOf(path: string, sysfs = "/sys"): string | undefined {
 /** The processes that have a node open, as `ffmpeg (pid 812)`. Other users' are hidden. */
 export function holdersOf(path: string): string[] {
   const target = realPathOf(path);
-  return namesIn("/proc")
-    .filter((pid) => /^\d+$/.test(pid) && Number(pid) !== Deno.pid)
-    .filter((pid) =>
-      namesIn(`/proc/${pid}/fd`).some((fd) => {
-        return orNothing(() => Deno.readLinkSync(`/proc/${pid}/fd/${fd}`)) === target;
-      })
-    )
+  return processIds()
+    .filter((pid) => pid !== Deno.pid && descriptorsOf(pid).some((open) => open.path === target))
     .map((pid) => `${textOf(`/proc/${pid}/comm`) ?? "a process"} (pid ${pid})`);
 }
 

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { globSync } from "node:fs";
+import { descriptorsOf } from "../../../base/processes.ts";
 import { parseRetention } from "../../../jobs/retention_options.ts";
 import { createFolders } from "../../../output/files/folders.ts";
 import { diskStateOf } from "../../../output/files/retention/disk.ts";
@@ -36,17 +37,6 @@ async function session(folder, pattern, options, ...names) {
   await run.retention.close();
   assert.deepEqual(run.failures, []);
   return run.deleted;
-}
-
-function descriptorOf(path) {
-  for (const { name } of Deno.readDirSync("/proc/self/fd")) {
-    try {
-      if (Deno.readLinkSync(`/proc/self/fd/${name}`) === path) return Number(name);
-    } catch {
-      // Another test has closed it since.
-    }
-  }
-  assert.fail(`${path} is not open`);
 }
 
 const listing = (folder) => globSync("**/*", { cwd: folder }).sort();
@@ -220,8 +210,11 @@ testInFolder("a child process that shares the ledger's descriptor keeps no lock"
   });
   const run = await start(dir, "%d.jpg", ALL);
   await run.write("0.jpg");
+  const page = Deno.realPathSync(pages(dir)[0]);
+  const open = descriptorsOf(Deno.pid).find(({ path }) => path === page);
+  assert.ok(open, `${page} is not open`);
   // A child has such a copy from its fork until its exec.
-  const copy = libc.symbols.dup(descriptorOf(Deno.realPathSync(pages(dir)[0])));
+  const copy = libc.symbols.dup(open.fd);
   try {
     await run.retention.close();
     assert.deepEqual(await session(dir, "%d.jpg", { keep: 1 }, "1.jpg"), ["0.jpg"]);
