@@ -1,4 +1,4 @@
-// Look-ups in /proc, /sys and /dev, whose entries come and go.
+// Look-ups of files that may be gone or forbidden, as those in /proc, /sys and /dev often are.
 
 /** The value of a look-up that may fail for any reason, such as a missing permission. */
 export function orNothing<T>(lookUp: () => T): T | undefined {
@@ -7,6 +7,15 @@ export function orNothing<T>(lookUp: () => T): T | undefined {
   } catch {
     return undefined;
   }
+}
+
+export function statOf(path: string): Deno.FileInfo | undefined {
+  return orNothing(() => Deno.statSync(path));
+}
+
+/** The trimmed text of a file, if it can be read. */
+export function textOf(path: string): string | undefined {
+  return orNothing(() => Deno.readTextFileSync(path).trim());
 }
 
 /** The names in a folder; none if it cannot be read. */

@@ -1,4 +1,5 @@
 import { messageOf, V4capError } from "../base/errors.ts";
+import { statOf } from "../base/look_up.ts";
 import { realPathOf } from "../v4l2/nodes.ts";
 
 /** Replaces the file at once, so that a failure leaves the old one. */
@@ -24,13 +25,5 @@ export function writeControlFile(path: string, text: string): void {
     if (statOf(draft)) Deno.removeSync(draft);
     const cause = messageOf(error).replace(/ \(os error.*/s, "").toLowerCase();
     throw new V4capError("output-failed", `Cannot save controls to ${path}: ${cause}`);
-  }
-}
-
-function statOf(path: string): Deno.FileInfo | undefined {
-  try {
-    return Deno.statSync(path);
-  } catch {
-    return undefined;
   }
 }

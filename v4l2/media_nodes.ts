@@ -1,7 +1,7 @@
 // What /dev and sysfs tell about media devices and the nodes of their entities.
 
-import { namesIn } from "../base/look_up.ts";
-import { textOf, usbDeviceOf } from "./nodes.ts";
+import { namesIn, textOf } from "../base/look_up.ts";
+import { deviceNumberOf, usbDeviceOf } from "./nodes.ts";
 
 /** The way between paths and device numbers, which are written as `81:3`. */
 export interface DeviceFiles {
@@ -10,27 +10,18 @@ export interface DeviceFiles {
   pathOf(number: string): string | undefined;
 }
 
-function numberOf(path: string): string | undefined {
-  try {
-    const number = Deno.statSync(path).rdev ?? 0;
-    return `${number >>> 8 & 0xfff}:${number & 0xff | number >>> 12 & 0xfff00}`;
-  } catch {
-    return undefined;
-  }
-}
-
 function pathsLike(pattern: RegExp): string[] {
   return namesIn("/dev").filter((name) => pattern.test(name)).map((name) => `/dev/${name}`);
 }
 
 export const DEVICE_FILES: DeviceFiles = {
   mediaPaths: () => pathsLike(/^media\d+$/),
-  numberOf,
+  numberOf: deviceNumberOf,
   pathOf(number) {
     const name = /^DEVNAME=(.+)$/m.exec(textOf(`/sys/dev/char/${number}/uevent`) ?? "")?.[1];
-    if (name && numberOf(`/dev/${name}`) === number) return `/dev/${name}`;
+    if (name && deviceNumberOf(`/dev/${name}`) === number) return `/dev/${name}`;
     // A container may have the node under another name.
-    return pathsLike(/^(video|v4l-subdev)\d+$/).find((path) => numberOf(path) === number);
+    return pathsLike(/^(video|v4l-subdev)\d+$/).find((path) => deviceNumberOf(path) === number);
   },
 };
 

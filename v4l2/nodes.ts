@@ -1,12 +1,7 @@
 // What sysfs and procfs tell about device nodes.
 
-import { namesIn, orNothing } from "../base/look_up.ts";
+import { namesIn, orNothing, statOf, textOf } from "../base/look_up.ts";
 import { descriptorsOf, processIds } from "../base/processes.ts";
-
-/** The trimmed text of a file, if it can be read. */
-export function textOf(path: string): string | undefined {
-  return orNothing(() => Deno.readTextFileSync(path).trim());
-}
 
 /** The node that a link such as those in /dev/v4l/by-id leads to. */
 export function realPathOf(path: string): string {
@@ -32,11 +27,17 @@ export function usbParentOf(classFolder: string): string | undefined {
   return usb.slice(0, usb.lastIndexOf("/"));
 }
 
+/** A node's major and minor number, written as `81:3`. */
+export function deviceNumberOf(path: string): string | undefined {
+  const status = statOf(path);
+  if (!status) return undefined;
+  const number = status.rdev ?? 0;
+  return `${number >>> 8 & 0xfff}:${number & 0xff | number >>> 12 & 0xfff00}`;
+}
+
 function sysfsFolderOf(path: string, sysfs: string): string {
   // By number, not by name: a container may have the host's video2 as its video0.
-  const number = orNothing(() => Deno.statSync(path).rdev) ?? 0;
-  const [major, minor] = [number >>> 8 & 0xfff, number & 0xff | number >>> 12 & 0xfff00];
-  return `${sysfs}/dev/char/${major}:${minor}`;
+  return `${sysfs}/dev/char/${deviceNumberOf(path) ?? "0:0"}`;
 }
 
 /** The sysfs folder of the USB device that a node belongs to. */
@@ -71,7 +72,7 @@ export function holdersOf(path: string): string[] {
 
 /** The name of the group that owns a node. */
 export function groupOf(path: string): string | undefined {
-  const status = orNothing(() => Deno.statSync(path));
+  const status = statOf(path);
   // The name of the virtual camera may be that of a folder too.
   const gid = String(status?.isDirectory ? undefined : status?.gid);
   const rows = textOf("/etc/group")?.split("\n").map((line) => line.split(":"));

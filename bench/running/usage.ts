@@ -1,5 +1,8 @@
 // What a running process and its descendants use, from /proc.
 
+import { textOf } from "../../base/look_up.ts";
+import { processIds } from "../../base/processes.ts";
+
 /** The unit of the times in /proc, on every architecture that Deno has. */
 const TICKS_A_SECOND = 100;
 
@@ -12,11 +15,7 @@ interface Process {
 
 /** Gives "" for a process that has just gone. */
 function read(pid: number, file: string): string {
-  try {
-    return Deno.readTextFileSync(`/proc/${pid}/${file}`);
-  } catch {
-    return "";
-  }
+  return textOf(`/proc/${pid}/${file}`) ?? "";
 }
 
 function describe(pid: number): Process {
@@ -30,8 +29,7 @@ function sum(values: readonly number[]): number {
 }
 
 function familyOf(root: number): Process[] {
-  const pids = [...Deno.readDirSync("/proc")].map(({ name }) => Number(name)).filter(Boolean);
-  const all = pids.map(describe);
+  const all = processIds().map(describe);
   const family = all.filter(({ pid }) => pid === root);
   for (const { pid } of family) family.push(...all.filter(({ parent }) => parent === pid));
   return family;

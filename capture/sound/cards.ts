@@ -1,7 +1,7 @@
 // What sysfs tells about sound cards. It loads no libasound.
 
-import { namesIn } from "../../base/look_up.ts";
-import { textOf, usbDeviceOf, usbParentOf } from "../../v4l2/nodes.ts";
+import { namesIn, textOf } from "../../base/look_up.ts";
+import { usbDeviceOf, usbParentOf } from "../../v4l2/nodes.ts";
 
 /** A sound card that can capture. */
 export interface SoundCard {
