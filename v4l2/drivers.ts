@@ -7,6 +7,7 @@ type Driven = Pick<Capabilities, "driver">;
 /**
  * v4l2loopback has one ring of buffers for the writer and all readers, and ignores who has which.
  * `REQBUFS` from any handle resets the ring for all. It pads each buffer's size to whole pages.
+ * An output's size cannot change while another program has the device open.
  */
 export const isLoopback = ({ driver }: Driven): boolean => /loopback/i.test(driver);
 

@@ -8,6 +8,7 @@ import { ERRNO } from "../../ffi/abi.ts";
 import { totalLength } from "../../media/bytes.ts";
 import { canConvertTo } from "../../media/pixels/repack.ts";
 import { isMultiPlanar } from "../../v4l2/capabilities.ts";
+import { isLoopback } from "../../v4l2/drivers.ts";
 import { explain, isGone } from "../../v4l2/explain.ts";
 import { errnoName, failedWith } from "../../v4l2/handle.ts";
 import { rateOf, setRate } from "../../v4l2/modes.ts";
@@ -44,6 +45,8 @@ export class Forwarder implements Output, Disposable {
     await this.#explained(async () => {
       const obstacle = this.#isLending && this.#deviceObstacle();
       if (obstacle) await this.#turnToCopying(obstacle);
+      // A loopback device may keep its first size, and only a frame tells what plugins make of it.
+      if (this.#hasPlugins && isLoopback(this.#device.capabilities)) return;
       try {
         await this.#open(stream);
       } catch (error) {

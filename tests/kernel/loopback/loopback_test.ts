@@ -15,7 +15,8 @@ const FRAME_BYTES = 320 * 180 * 3 / 2;
 async function inBackground(device, job) {
   const controller = new AbortController();
   const done = job(controller.signal);
-  await until(async () => /Width/.test(await v4l2ctl(device, "--get-fmt-video")));
+  const hasFormat = async () => /Width/.test(await v4l2ctl(device, "--get-fmt-video"));
+  await Promise.race([done, until(hasFormat)]);
   await sleep(300);
   return { [Symbol.asyncDispose]: () => (controller.abort(), done) };
 }
@@ -50,7 +51,9 @@ for (const io of ["mmap", "write"]) {
     assert.equal(bytes[0], bytes[FRAME_BYTES - 1]);
   });
 
-  Deno.test(`ffmpeg takes what forward sends by ${io}`, async () => {
+  Deno.test(`ffmpeg takes a plugin's size from forward by ${io}, on a device in use`, async () => {
+    // The driver keeps its first size for as long as another program has the device open.
+    using _waitingReader = Deno.openSync(EXCLUSIVE);
     const shrink = {
       frame: () => ({ format: "GREY", width: 322, height: 180, data: new Uint8Array(322 * 180) }),
     };
